@@ -1,0 +1,165 @@
+"""The block: one second of all three components, and its bytes.
+
+The same bytes go into the ring, over the wire and into the store, under one checksum.
+The layout is in docs/formats.md.
+"""
+
+import math
+import struct
+import zlib
+from enum import IntEnum
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from common.spans import Run, Span
+from common.utc import LATEST_NS, SECOND_NS
+
+BLOCK_FORMAT = 1
+COMPONENTS = ("NS", "EW", "UD")
+MAX_RATE_HZ = 1000
+
+_HEAD = struct.Struct("<BBBBqIqIHIH3d")
+_CRC = struct.Struct("<I")
+_SHAKING, _HAS_MASK = 1, 2
+_UNKNOWN_ERROR_US = 2**32 - 1
+
+Counts = NDArray[np.int32]
+Mask = NDArray[np.bool_]
+Floats = NDArray[np.float64]
+
+
+class ClockSource(IntEnum):
+    UNSET = 0  # the date cannot be right, so the center files the block by its arrival
+    SYSTEM = 1
+    GPS = 2
+    HOLDOVER = 3
+    FILE = 4  # the times that a replayed file states
+
+
+class Origin(IntEnum):
+    MEASURED = 0
+    REPLAYED = 1
+    SIMULATED = 2
+
+
+class BlockError(ValueError):
+    """The bytes are not a whole, sound block."""
+
+
+class BlockHead(msgspec.Struct, frozen=True, kw_only=True):
+    epoch: int
+    sequence: int
+    start_ns: int  # a whole UTC second
+    offset_ns: int  # from there to the first sample; less than one sample period
+    rate_hz: int
+    clock: ClockSource
+    clock_error_ns: int | None
+    calibration: int  # revision
+    gal_per_count: tuple[float, float, float]
+    shaking: bool  # the trigger level was reached in this second
+    origin: Origin
+
+    @property
+    def span(self) -> Span:
+        return Span.of(self.epoch, self.sequence)
+
+    @property
+    def run(self) -> Run:
+        return Run(self.epoch, self.sequence, self.sequence + 1, self.start_ns // SECOND_NS)
+
+
+class Block(msgspec.Struct, frozen=True, eq=False):
+    head: BlockHead
+    counts: Counts  # (3, rate_hz); means nothing where not valid
+    valid: Mask
+
+
+def encode_block(block: Block) -> bytes:
+    head, whole = block.head, bool(block.valid.all())
+    error_us = _UNKNOWN_ERROR_US
+    if head.clock_error_ns is not None:
+        error_us = min(-(-head.clock_error_ns // 1000), _UNKNOWN_ERROR_US)
+    # Differences wrap in 32 bits, so any counts come back exactly.
+    steps = np.where(block.valid, block.counts, 0).astype(np.int32)
+    steps[:, 1:] -= steps[:, :-1].copy()
+    zigzag = ((steps << 1) ^ (steps >> 31)).astype("<i4")
+    planes = zigzag.reshape(-1).view(np.uint8).reshape(-1, 4).T.tobytes()
+    mask = b"" if whole else np.packbits(block.valid).tobytes()
+    body = _HEAD.pack(
+        BLOCK_FORMAT,
+        _SHAKING * head.shaking | _HAS_MASK * (not whole),
+        head.clock,
+        head.origin,
+        head.epoch,
+        head.sequence,
+        head.start_ns,
+        head.offset_ns,
+        head.rate_hz,
+        error_us,
+        head.calibration,
+        *head.gal_per_count,
+    ) + zlib.compress(planes + mask, wbits=-zlib.MAX_WBITS)
+    return body + _CRC.pack(zlib.crc32(body))
+
+
+def decode_head(data: bytes) -> BlockHead:
+    if len(data) < _HEAD.size + _CRC.size:
+        raise BlockError("the block is too short")
+    if data[0] != BLOCK_FORMAT:
+        raise BlockError(f"block format {data[0]} is unknown to this version of yure")
+    if _CRC.pack(zlib.crc32(data[: -_CRC.size])) != data[-_CRC.size :]:
+        raise BlockError("the block's checksum is wrong")
+    fields = _HEAD.unpack_from(data)
+    _, flags, clock, origin, epoch, sequence, start_ns, offset_ns, rate_hz = fields[:9]
+    error_us, calibration, *gal_per_count = fields[9:]
+    if not 1 <= rate_hz <= MAX_RATE_HZ:
+        raise BlockError(f"a rate of {rate_hz} Hz is outside 1 to {MAX_RATE_HZ} Hz")
+    if start_ns % SECOND_NS or not 0 <= start_ns < LATEST_NS or offset_ns * rate_hz >= SECOND_NS:
+        raise BlockError("the block does not start on a whole UTC second")
+    if not all(math.isfinite(scale) and 0 < abs(scale) < 1e6 for scale in gal_per_count):
+        raise BlockError("the block's scale is not a usable number")
+    if clock > max(ClockSource) or origin > max(Origin):
+        raise BlockError("the block's clock source or origin is unknown")
+    return BlockHead(
+        epoch=epoch,
+        sequence=sequence,
+        start_ns=start_ns,
+        offset_ns=offset_ns,
+        rate_hz=rate_hz,
+        clock=ClockSource(clock),
+        clock_error_ns=None if error_us == _UNKNOWN_ERROR_US else error_us * 1000,
+        calibration=calibration,
+        gal_per_count=(gal_per_count[0], gal_per_count[1], gal_per_count[2]),
+        shaking=bool(flags & _SHAKING),
+        origin=Origin(origin),
+    )
+
+
+def decode_block(data: bytes) -> Block:
+    head = decode_head(data)
+    samples = 3 * head.rate_hz
+    has_mask = bool(data[1] & _HAS_MASK)
+    size = 4 * samples + has_mask * -(-samples // 8)
+    try:
+        raw = zlib.decompressobj(-zlib.MAX_WBITS).decompress(
+            data[_HEAD.size : -_CRC.size], size + 1
+        )
+    except zlib.error as error:
+        raise BlockError(f"the block's samples cannot be unpacked: {error}") from None
+    if len(raw) != size:
+        raise BlockError("the block does not hold one second of samples")
+    octets = np.frombuffer(raw, np.uint8)
+    zigzag = octets[: 4 * samples].reshape(4, -1).T.copy().view("<u4").reshape(3, -1)
+    steps = (zigzag >> 1).astype(np.int32) ^ -(zigzag & 1).astype(np.int32)
+    if has_mask:
+        valid = np.unpackbits(octets[4 * samples :], count=samples).astype(bool).reshape(3, -1)
+    else:
+        valid = np.ones(steps.shape, bool)
+    return Block(head, steps.cumsum(axis=1, dtype=np.int32), valid)
+
+
+def to_gal(counts: Counts, valid: Mask, gal_per_count: tuple[float, float, float]) -> Floats:
+    """The one place where counts become gal. A missing sample is NaN, never zero."""
+    return np.where(valid, counts * np.array(gal_per_count)[:, None], np.nan)

@@ -1,0 +1,37 @@
+"""CURVE key pairs, kept as ZeroMQ's 40-character Z85 text."""
+
+import re
+from pathlib import Path
+
+import msgspec
+import zmq
+
+from common.errors import YureError, cause
+from common.files import write_atomically
+
+KEY_PATTERN = r"^[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}$"
+
+
+class KeyPair(msgspec.Struct, frozen=True):
+    public: str
+    secret: str
+
+
+def create_key(path: Path) -> KeyPair:
+    """Make a key pair, and store its secret half where only the owner can read it."""
+    public, secret = zmq.curve_keypair()
+    write_atomically(path, secret + b"\n", mode=0o600)
+    return KeyPair(public.decode(), secret.decode())
+
+
+def load_key(path: Path) -> KeyPair:
+    try:
+        secret = path.read_text("ascii", errors="replace").strip()
+    except OSError as error:
+        raise YureError(f"{path}: cannot read the key: {cause(error)}") from None
+    try:
+        if re.match(KEY_PATTERN, secret):
+            return KeyPair(zmq.curve_public(secret.encode()).decode(), secret)
+    except zmq.ZMQError:
+        pass  # the right letters, but not a number that Z85 can hold
+    raise YureError(f"{path}: the key is damaged; it must be one line of 40 Z85 characters")

@@ -1,0 +1,172 @@
+"""Settings files: typed structs in, commented TOML out, and errors that say what is allowed.
+
+A setting is a field `Annotated[type, Meta(description=..., limits)]` of a frozen struct.
+`Meta(title=...)` words what is allowed, where the limits alone would not.
+"""
+
+import difflib
+import tomllib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+import msgspec
+from msgspec.structs import FieldInfo, fields
+
+from common.errors import UsageError, YureError, cause
+from common.files import write_atomically
+
+Settings = TypeVar("Settings", bound=msgspec.Struct)
+
+_PORT = r"(6553[0-5]|655[0-2]\d|65[0-4]\d\d|6[0-4]\d{3}|[1-5]\d{4}|[1-9]\d{0,3})"
+ADDRESS_PATTERN = rf"^([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\]):{_PORT}\Z"
+ADDRESS_FORM = "HOST:PORT, with a port from 1 to 65535"
+
+
+class _Mistake(Exception):
+    pass
+
+
+def split_address(address: str) -> tuple[str, int]:
+    host, _, port = address.rpartition(":")
+    return host.strip("[]"), int(port)
+
+
+def load_settings(path: Path, kind: type[Settings]) -> Settings:
+    try:
+        data = path.read_bytes()
+        is_utf16 = data[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return _build(kind, tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig")), "")
+    except OSError as error:
+        raise YureError(f"{path}: {cause(error)}") from None
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise YureError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise YureError(f"{path}: not valid TOML: {error}") from None
+    except _Mistake as mistake:
+        raise YureError(f"{path}: {mistake}") from None
+
+
+def with_assignments(settings: Settings, assignments: Iterable[str], path: Path) -> Settings:
+    """Apply `--set KEY=VALUE` arguments that are meant for the file at `path`."""
+    table = msgspec.to_builtins(settings)
+    known = dict(setting_keys(type(settings)))
+    try:
+        for assignment in assignments:
+            key, equals, text = (part.strip() for part in assignment.partition("="))
+            if not equals:
+                raise _Mistake(f"--set {assignment}: write it as KEY=VALUE")
+            if key not in known:
+                raise _unknown(key, known)
+            section, _, name = key.rpartition(".")
+            (table[section] if section else table)[name] = _parse_value(text, known[key])
+        return _build(type(settings), table, "")
+    except _Mistake as mistake:
+        raise UsageError(f"{path}: {mistake}") from None
+
+
+def write_settings(path: Path, settings: msgspec.Struct) -> None:
+    import tomlkit  # the agent only reads
+
+    def fill(table: Any, struct: msgspec.Struct) -> Any:
+        for field in fields(struct):
+            value = getattr(struct, field.name)
+            if _is_section(field.type):
+                table.add(field.name, fill(tomlkit.table(), value))
+            elif _list_of_sections(field):
+                tables = tomlkit.aot()
+                for item in value:
+                    tables.append(fill(tomlkit.table(), item))
+                table.add(field.name, tables)
+            else:
+                table.add(tomlkit.comment(f"{_meta(field).description} ({allowed(field)})"))
+                if value is None:
+                    table.add(tomlkit.comment(f"{field.name} ="))
+                else:
+                    table.add(field.name, msgspec.to_builtins(value))
+        return table
+
+    write_atomically(path, tomlkit.dumps(fill(tomlkit.document(), settings)).encode())
+
+
+def setting_keys(kind: type[msgspec.Struct], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
+    for field in fields(kind):
+        if _is_section(field.type):
+            yield from setting_keys(field.type, f"{prefix}{field.name}.")
+        else:
+            yield prefix + field.name, field
+
+
+def allowed(field: FieldInfo) -> str:
+    meta, base = _meta(field), get_args(field.type)[0]
+    if meta.title:
+        return meta.title
+    if get_origin(base) is Literal:
+        return " or ".join(str(choice) for choice in get_args(base))
+    if base is str:
+        return f"text of up to {meta.max_length} characters"
+    return f"a {'whole ' * (base is int)}number from {meta.ge:g} to {meta.le:g}"
+
+
+def _meta(field: FieldInfo) -> msgspec.Meta:
+    meta: msgspec.Meta = field.type.__metadata__[-1]
+    return meta
+
+
+def _is_section(kind: Any) -> bool:
+    return isinstance(kind, type) and issubclass(kind, msgspec.Struct)
+
+
+def _list_of_sections(field: FieldInfo) -> Any:
+    """The struct of a field `Annotated[tuple[Struct, ...], ...]`, else None."""
+    base = get_args(field.type)[0] if get_origin(field.type) is Annotated else None
+    item = get_args(base)[0] if get_origin(base) is tuple else None
+    return item if _is_section(item) else None
+
+
+def _parse_value(text: str, field: FieldInfo) -> Any:
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+    # A station may well be named 2024.
+    return text if get_args(field.type)[0] is str and not isinstance(value, str) else value
+
+
+def _unknown(key: str, known: Iterable[str]) -> _Mistake:
+    names = list(known)
+    same_name = [name for name in names if name.rpartition(".")[2] == key.rpartition(".")[2]]
+    nearest = same_name or difflib.get_close_matches(key, names, n=1, cutoff=0)
+    return _Mistake(f"unknown setting {key}; did you mean {nearest[0]}?")
+
+
+def _build(kind: type[Settings], table: Any, prefix: str) -> Settings:
+    if not isinstance(table, dict):
+        raise _Mistake(f"{prefix[:-1]} must be a section: [{prefix[:-1]}]")
+    for name in table.keys() - set(kind.__struct_fields__):
+        inner = next(iter(table[name]), "") if isinstance(table[name], dict) else ""
+        key = f"{prefix}{name}.{inner}".rstrip(".")
+        raise _unknown(key, dict(setting_keys(kind, prefix)))
+    values: dict[str, Any] = {}
+    for field in fields(kind):
+        key, value = prefix + field.name, table.get(field.name)
+        if _is_section(field.type):
+            values[field.name] = _build(field.type, {} if value is None else value, f"{key}.")
+        elif value is not None:
+            values[field.name] = _convert(field, key, value)
+        elif field.required:
+            raise _Mistake(f"{key} is missing; it must be {allowed(field)}")
+    try:
+        return kind(**values)
+    except ValueError as error:  # a rule between settings, from __post_init__
+        raise _Mistake(str(error)) from None
+
+
+def _convert(field: FieldInfo, key: str, value: Any) -> Any:
+    if (item := _list_of_sections(field)) and isinstance(value, list | tuple):
+        value = [msgspec.to_builtins(_build(item, entry, f"{key}.")) for entry in value]
+    try:
+        return msgspec.convert(value, field.type)
+    except msgspec.ValidationError:
+        raise _Mistake(f"{key} = {value!r:.80} is not allowed; use {allowed(field)}") from None

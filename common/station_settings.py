@@ -1,0 +1,131 @@
+"""A station's folder and its `station.toml`. The center writes them and the agent reads them."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from common.keys import KEY_PATTERN
+from common.settings import ADDRESS_FORM, ADDRESS_PATTERN
+from common.wire import LONGEST_RECORD_S
+
+SETTINGS_FILE = "station.toml"
+KEY_FILE = "station.key"
+RING_FOLDER = "ring"
+
+# miniSEED 2 has room for five characters of station and two of location.
+CODE_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9-]{0,6}\Z"
+CODE_FORM = "1 to 7 letters, digits or hyphens"
+
+_Scale = Annotated[float, Meta(ge=-1000, le=1000)]
+
+
+class StationSection(Struct, frozen=True):
+    code: Annotated[
+        str,
+        Meta(
+            description="For the log; a center knows the station by its key",
+            pattern=CODE_PATTERN,
+            title=CODE_FORM,
+        ),
+    ]
+
+
+class SensorSection(Struct, frozen=True):
+    driver: Annotated[Literal["serial-text", "replay"], Meta(description="The kind of sensor")] = (
+        "serial-text"
+    )
+    port: Annotated[
+        str, Meta(description="Device path, or the file to replay", min_length=1, max_length=4096)
+    ] = "/dev/ttyUSB0"
+    baud: Annotated[int, Meta(description="Serial line speed", ge=1200, le=921600)] = 115200
+    rate_hz: Annotated[Literal[100, 200], Meta(description="Samples a second")] = 100
+    gal_per_count: Annotated[
+        _Scale | tuple[_Scale, _Scale, _Scale] | None,
+        Meta(
+            description="The sensor's scale; negative turns a component round",
+            title="one number or [NS, EW, UD], not zero and within ±1000",
+        ),
+    ] = None
+    calibration: Annotated[
+        int, Meta(description="Raise it when the sensor or its scale changes", ge=1, le=65535)
+    ] = 1
+    clock: Annotated[
+        Literal["free", "locked"],
+        Meta(description="free is resampled onto the UTC grid; locked passes through unchanged"),
+    ] = "free"
+
+    def __post_init__(self) -> None:
+        if 0 in (self.scales or ()):
+            raise ValueError("sensor.gal_per_count = 0 is not allowed; use the sensor's scale")
+
+    @property
+    def scales(self) -> tuple[float, float, float] | None:
+        scale = self.gal_per_count
+        return (scale, scale, scale) if isinstance(scale, int | float) else scale
+
+
+class ClockSection(Struct, frozen=True):
+    source: Annotated[Literal["system"], Meta(description="Where UTC comes from")] = "system"
+
+
+class TriggerSection(Struct, frozen=True):
+    level_gal: Annotated[
+        float, Meta(description="Acceleration that starts a record", ge=0.01, le=100_000)
+    ] = 2.0
+    pre_s: Annotated[float, Meta(description="Seconds kept before the trigger", ge=0, le=120)] = 15
+    min_s: Annotated[
+        float, Meta(description="Shortest record, from its first sample", ge=1, le=LONGEST_RECORD_S)
+    ] = 60
+    max_s: Annotated[
+        float, Meta(description="Longest record; another continues it", ge=2, le=LONGEST_RECORD_S)
+    ] = 300
+    quiet_s: Annotated[float, Meta(description="Calm that ends a record", ge=0.5, le=300)] = 20
+
+    def __post_init__(self) -> None:
+        if self.max_s < self.min_s or self.max_s <= self.pre_s:
+            raise ValueError(
+                f"trigger.max_s = {self.max_s:g} is not allowed; it must be at least "
+                f"trigger.min_s ({self.min_s:g}) and more than trigger.pre_s ({self.pre_s:g})"
+            )
+
+
+class RingSection(Struct, frozen=True):
+    size_mib: Annotated[int, Meta(description="Flash for the ring", ge=4, le=65536)] = 1024
+
+
+class UplinkSection(Struct, frozen=True):
+    mode: Annotated[
+        Literal["triggered", "continuous"],
+        Meta(description="Send records and requested windows, or every block"),
+    ] = "triggered"
+    heartbeat_s: Annotated[
+        float, Meta(description="Seconds between health reports", ge=0.5, le=600)
+    ] = 10
+
+
+class CenterSection(Struct, frozen=True):
+    key: Annotated[
+        str,
+        Meta(description="The center's public key", pattern=KEY_PATTERN, title="40 Z85 characters"),
+    ]
+    addresses: Annotated[
+        tuple[Annotated[str, Meta(pattern=ADDRESS_PATTERN)], ...],
+        Meta(description="Tried in turn", min_length=1, title=f"a list of {ADDRESS_FORM}"),
+    ]
+
+
+class StationSettings(Struct, frozen=True, kw_only=True):
+    station: StationSection
+    sensor: SensorSection = SensorSection()
+    clock: ClockSection = ClockSection()
+    trigger: TriggerSection = TriggerSection()
+    ring: RingSection = RingSection()
+    uplink: UplinkSection = UplinkSection()
+    centers: Annotated[
+        tuple[CenterSection, ...],
+        Meta(min_length=1, max_length=4, title="1 to 4 [[centers]] sections"),
+    ]
+
+    def __post_init__(self) -> None:
+        if len({center.key for center in self.centers}) < len(self.centers):
+            raise ValueError("two [[centers]] have one key; list both addresses under one")

@@ -1,0 +1,200 @@
+"""The messages between a station and a center. docs/formats.md describes the exchange.
+
+A frame is one byte of wire version and one MessagePack array. Within a version a message
+may only gain fields at its end, with defaults: old readers skip them.
+"""
+
+from enum import StrEnum
+from typing import Annotated
+
+import msgspec
+from msgspec import Meta
+
+from common.spans import Epoch, Sequence, Span
+from common.utc import LATEST_NS, SECOND_NS
+
+WIRE_VERSION = 1
+MAX_MESSAGE_BYTES = 64 * 1024
+MAX_SPANS = 1024
+MAX_TRIGGERS = 256
+LONGEST_RECORD_S = 1200
+
+Time = Annotated[int, Meta(ge=0, le=LATEST_NS)]
+Count = Annotated[int, Meta(ge=0, le=2**62)]
+Gal = Annotated[float, Meta(ge=0, le=1e18)]
+Text = Annotated[str, Meta(max_length=400)]
+Spans = Annotated[tuple[Span, ...], Meta(max_length=MAX_SPANS)]
+
+
+class Fault(StrEnum):
+    """Why a message is refused."""
+
+    MALFORMED = "malformed"
+    OVERSIZED = "oversized"
+    UNKNOWN_VERSION = "unknown_version"
+    UNKNOWN_KEY = "unknown_key"
+    NO_HELLO = "no_hello"
+
+
+class WireError(ValueError):
+    def __init__(self, fault: Fault, detail: str) -> None:
+        super().__init__(detail)
+        self.fault = fault
+
+
+class Ending(StrEnum):
+    """How a record ended."""
+
+    CALM = "calm"
+    CONTINUED = "continued"  # at its longest; the next record starts where it ends
+    SENSOR_SILENT = "sensor_silent"
+    INTERRUPTED = "interrupted"  # the station was down too long to resume it, or its clock jumped
+    REPLAY_ENDED = "replay_ended"
+
+
+class Message(msgspec.Struct, frozen=True, array_like=True):
+    pass
+
+
+class Trigger(msgspec.Struct, frozen=True, array_like=True):
+    time_ns: Time
+    level_gal: Gal
+
+
+class RecordId(msgspec.Struct, frozen=True, array_like=True):
+    epoch: Epoch
+    number: Sequence
+
+
+class Record(Message, frozen=True, tag="record"):
+    """One station's span of shaking. Its first version is the trigger notice."""
+
+    id: RecordId
+    version: Count  # a higher one replaces a lower
+    start_ns: Time
+    end_ns: Time  # so far, while it is open
+    ending: Ending | None  # None while it is open
+    triggers: Annotated[tuple[Trigger, ...], Meta(max_length=MAX_TRIGGERS)]
+    peak_gal: Gal
+    spans: Spans
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.end_ns - self.start_ns <= LONGEST_RECORD_S * SECOND_NS:
+            raise ValueError(f"a record must last 0 to {LONGEST_RECORD_S} s")
+        if not all(self.start_ns <= trigger.time_ns <= self.end_ns for trigger in self.triggers):
+            raise ValueError("a trigger must lie inside its record")
+
+
+class Health(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Sent by name, so that stations of any age can leave out what they do not know."""
+
+    version: Text | None = None
+    driver: Text | None = None
+    mode: Text | None = None
+    rate_hz: Count | None = None
+    measured_rate_hz: Annotated[float, Meta(ge=0, le=1e6)] | None = None
+    trigger_level_gal: Gal | None = None
+    clock_source: Text | None = None
+    clock_error_ns: Count | None = None
+    last_sample_ns: Time | None = None
+    backlog_blocks: Count | None = None
+    ring_bytes: Count | None = None
+    lost_samples: Count | None = None
+    alarms: Annotated[tuple[Text, ...], Meta(max_length=16)] = ()
+
+
+class Hello(Message, frozen=True, tag="hello"):
+    epoch: Epoch
+    heartbeat_s: Annotated[float, Meta(gt=0, le=3600)]
+
+
+class Heartbeat(Message, frozen=True, tag="heartbeat"):
+    time_ns: Time
+    open_record: RecordId | None
+    records_told: bool  # the center has acked the newest version of every closed record
+    health: Health
+
+
+class Samples(Message, frozen=True, tag="block"):
+    block: bytes
+
+
+class Lost(Message, frozen=True, tag="lost"):
+    """These blocks were owed to the center, and the station no longer has them."""
+
+    spans: Spans
+
+
+class Request(Message, frozen=True, tag="request"):
+    """Send this window, as it is sampled if it lies ahead. Replaces one with the same id."""
+
+    id: Count
+    start_ns: Time
+    end_ns: Time
+
+
+class Answer(Message, frozen=True, tag="answer"):
+    """The window has passed, and these are all the blocks that the station has of it."""
+
+    request: Request
+    spans: Spans
+
+
+class Welcome(Message, frozen=True, tag="welcome"):
+    pass
+
+
+class Ack(Message, frozen=True, tag="ack"):
+    """These blocks, losses and record versions are on the center's disk."""
+
+    spans: Spans = ()
+    records: tuple[tuple[RecordId, Count], ...] = ()
+
+
+class Resend(Message, frozen=True, tag="resend"):
+    """The center lacks these blocks, whatever it acked before."""
+
+    spans: Spans
+
+
+class Refusal(Message, frozen=True, tag="refusal"):
+    fault: Text
+    detail: Text
+
+
+FromStation = Hello | Heartbeat | Record | Samples | Lost | Answer
+FromCenter = Welcome | Ack | Request | Resend | Refusal
+
+_VERSION_BYTE = bytes([WIRE_VERSION])
+_station_decoder: msgspec.msgpack.Decoder[FromStation] = msgspec.msgpack.Decoder(FromStation)
+_center_decoder: msgspec.msgpack.Decoder[FromCenter] = msgspec.msgpack.Decoder(FromCenter)
+
+
+def encode(message: Message) -> bytes:
+    return _VERSION_BYTE + msgspec.msgpack.encode(message)
+
+
+def decode_from_station(frame: bytes) -> FromStation:
+    try:
+        return _station_decoder.decode(_body(frame))
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise WireError(Fault.MALFORMED, str(error)) from None
+
+
+def decode_from_center(frame: bytes) -> FromCenter:
+    try:
+        return _center_decoder.decode(_body(frame))
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise WireError(Fault.MALFORMED, str(error)) from None
+
+
+def _body(frame: bytes) -> bytes:
+    if len(frame) > MAX_MESSAGE_BYTES:
+        detail = f"{len(frame)} bytes, and the limit is {MAX_MESSAGE_BYTES}"
+        raise WireError(Fault.OVERSIZED, detail)
+    if not frame:
+        raise WireError(Fault.MALFORMED, "the message is empty")
+    if frame[0] != WIRE_VERSION:
+        detail = f"wire version {frame[0]}, and this end speaks {WIRE_VERSION}"
+        raise WireError(Fault.UNKNOWN_VERSION, detail)
+    return frame[1:]
