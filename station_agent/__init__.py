@@ -1,0 +1,1 @@
+"""The station: sensor -> clock -> blocks -> ring -> uplink, with the trigger beside them."""

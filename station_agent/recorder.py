@@ -1,0 +1,163 @@
+"""Opens, extends and closes records, from trigger levels and finished blocks. No I/O."""
+
+from collections import deque
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from msgspec.structs import replace
+
+from common.block import BlockHead, Floats
+from common.spans import Run, Span, SpanSet
+from common.station_settings import TriggerSection
+from common.utc import SECOND_NS, ceil_second, floor_second, to_ns
+from common.wire import MAX_SPANS, MAX_TRIGGERS, Ending, Record, RecordId, Trigger
+from station_agent.clock.timeline import Stretch
+
+LONGEST_OUTAGE_NS = 300 * SECOND_NS  # after which an open record is not resumed
+_RENEWAL_RATIO = 3.0  # shaking this much stronger than the seconds before is a new trigger
+_RENEWAL_NS = 10 * SECOND_NS
+_REFRESH_NS = 10 * SECOND_NS
+_PEAK_RISE = 1.2
+# Versions that were sent just before a crash may not have reached the flash.
+_VERSIONS_SKIPPED_ON_RESUME = 1000
+
+
+class Recorder:
+    def __init__(
+        self,
+        settings: TriggerSection,
+        epoch: int,
+        runs_between: Callable[[int, int], list[Run]],
+        publish: Callable[[Record], None],
+    ) -> None:
+        self.open: Record | None = None
+        self._settings = settings
+        self._longest_ns = ceil_second(to_ns(settings.max_s))
+        self._epoch = epoch
+        self._runs_between = runs_between
+        self._publish = publish
+        self._next_number = 0
+        self._told: Record | None = None
+        self._triggered_ns = 0
+        self._shaken_ns = 0
+        self._peaks: deque[tuple[int, float]] = deque(maxlen=32)  # of seconds that shook
+
+    def resume(self, record: Record, now_ns: int) -> None:
+        """Take up a record that was open when the agent stopped."""
+        self.close(Ending.INTERRUPTED)
+        runs = self._runs_between(record.start_ns, record.start_ns + self._longest_ns)
+        self.open = replace(
+            record,
+            version=record.version + _VERSIONS_SKIPPED_ON_RESUME,
+            end_ns=max([record.end_ns, *(run.end_s * SECOND_NS for run in runs)]),
+            spans=_joined(record.spans, (run.span for run in runs)),
+        )
+        # Nobody saw the ground meanwhile, so the calm that ends the record starts now.
+        self._shaken_ns = self._triggered_ns = now_ns
+        self._tell()
+        self._interrupt_if_far_from(now_ns)
+
+    def has_shaken(self, second_ns: int) -> bool:
+        return any(start_ns == second_ns for start_ns, _ in self._peaks)
+
+    def watch(self, stretch: Stretch, levels_gal: Floats) -> None:
+        if levels_gal.max() < self._settings.level_gal:
+            return
+        for at in np.flatnonzero(levels_gal >= self._settings.level_gal).tolist():
+            self._shake(stretch.time_ns(at), float(levels_gal[at]))
+
+    def add_block(self, head: BlockHead) -> None:
+        self._interrupt_if_far_from(head.start_ns)
+        if self.open and head.start_ns >= self.open.start_ns + self._longest_ns:
+            self._continue(head.start_ns)  # its last seconds fell into a gap
+        record = self.open
+        if record is None or head.start_ns < record.start_ns:
+            return
+        end_ns = head.start_ns + SECOND_NS
+        spans = _joined(record.spans, [head.span])
+        self.open = record = replace(record, end_ns=max(record.end_ns, end_ns), spans=spans)
+        is_long_enough = end_ns >= record.start_ns + to_ns(self._settings.min_s)
+        if is_long_enough and end_ns >= self._shaken_ns + to_ns(self._settings.quiet_s):
+            self.close(Ending.CALM)
+        elif end_ns >= record.start_ns + self._longest_ns:
+            self._continue(end_ns)
+        elif self._is_news(record):
+            self._tell()
+
+    def close(self, ending: Ending) -> None:
+        if self.open:
+            self.open = replace(self.open, ending=ending)
+            self._tell()
+            self.open = None
+
+    def _shake(self, time_ns: int, level_gal: float) -> None:
+        self._interrupt_if_far_from(time_ns)
+        record = self.open
+        if record is None or self._is_renewed(record, time_ns, level_gal):
+            record = record or self._begin_before(time_ns)
+            # Blocks lag the trigger, so the time may lie past the longest record.
+            at_ns = min(max(time_ns, record.start_ns), record.start_ns + self._longest_ns)
+            self.open = replace(
+                record,
+                end_ns=max(record.end_ns, ceil_second(at_ns)),
+                triggers=(*record.triggers, Trigger(at_ns, level_gal)),
+                peak_gal=max(record.peak_gal, level_gal),
+            )
+            self._triggered_ns = time_ns
+            self._tell()
+        elif level_gal > record.peak_gal:
+            self.open = replace(record, peak_gal=level_gal)
+        self._shaken_ns = time_ns
+        second_ns = floor_second(time_ns)
+        if self._peaks and self._peaks[-1][0] == second_ns:
+            level_gal = max(level_gal, self._peaks.pop()[1])
+        self._peaks.append((second_ns, level_gal))
+
+    def _is_renewed(self, record: Record, time_ns: int, level_gal: float) -> bool:
+        if time_ns - self._triggered_ns < _RENEWAL_NS or len(record.triggers) >= MAX_TRIGGERS:
+            return False
+        # The last second or two are left out: they are the rise of this very shaking.
+        first_ns, last_ns = time_ns - _RENEWAL_NS - SECOND_NS, time_ns - 2 * SECOND_NS
+        before = (peak for start_ns, peak in self._peaks if first_ns <= start_ns <= last_ns)
+        return level_gal >= _RENEWAL_RATIO * max(before, default=0.0)
+
+    def _begin_before(self, time_ns: int) -> Record:
+        runs = self._runs_between(time_ns - to_ns(self._settings.pre_s), time_ns)
+        start_ns = min([floor_second(time_ns), *(run.start_s * SECOND_NS for run in runs)])
+        return self._new_record(start_ns, _joined((), (run.span for run in runs)))
+
+    def _new_record(self, start_ns: int, spans: tuple[Span, ...]) -> Record:
+        self._next_number += 1
+        identity = RecordId(self._epoch, self._next_number)
+        return Record(identity, 0, start_ns, start_ns, None, (), 0.0, spans)
+
+    def _continue(self, start_ns: int) -> None:
+        self.close(Ending.CONTINUED)
+        peaks = (peak for second_ns, peak in self._peaks if second_ns >= start_ns)
+        self.open = replace(self._new_record(start_ns, ()), peak_gal=max(peaks, default=0.0))
+        self._tell()
+
+    def _interrupt_if_far_from(self, time_ns: int) -> None:
+        record = self.open
+        # A block may be a second older than a record that has no pre-trigger time.
+        if record and not -2 * SECOND_NS <= time_ns - record.start_ns <= (
+            record.end_ns - record.start_ns + LONGEST_OUTAGE_NS
+        ):
+            self.close(Ending.INTERRUPTED)
+
+    def _is_news(self, record: Record) -> bool:
+        told = self._told
+        return (
+            told is None
+            or record.end_ns - told.end_ns >= _REFRESH_NS
+            or record.peak_gal > told.peak_gal * _PEAK_RISE
+        )
+
+    def _tell(self) -> None:
+        assert self.open
+        self._told = self.open = replace(self.open, version=self.open.version + 1)
+        self._publish(self.open)
+
+
+def _joined(spans: Iterable[Span], more: Iterable[Span]) -> tuple[Span, ...]:
+    return tuple(SpanSet([*spans, *more]))[-MAX_SPANS:]

@@ -1,0 +1,96 @@
+"""What the station must remember beside its blocks: records, and what each center has acked."""
+
+from collections.abc import Iterator
+
+import msgspec
+
+from common.spans import Span, SpanSet
+from common.wire import Record, RecordId
+
+
+class _Note(msgspec.Struct, frozen=True, array_like=True):
+    pass
+
+
+class Acked(_Note, frozen=True, tag="acked"):
+    center: str
+    spans: tuple[Span, ...]
+
+
+class Unacked(_Note, frozen=True, tag="unacked"):
+    center: str
+    spans: tuple[Span, ...]
+
+
+class Continuous(_Note, frozen=True, tag="continuous"):
+    """Every block of this epoch is owed to the centers."""
+
+    epoch: int
+
+
+class Capacity(_Note, frozen=True, tag="capacity"):
+    """The size up to which unsent records are safe. It outlasts a smaller setting."""
+
+    size_bytes: int
+
+
+Note = Record | Acked | Unacked | Continuous | Capacity
+note_decoder: msgspec.msgpack.Decoder[Note] = msgspec.msgpack.Decoder(Note)
+
+
+class Journal:
+    """The sum of all notes so far."""
+
+    def __init__(self) -> None:
+        self.records: dict[RecordId, Record] = {}
+        self.capacity_bytes = 0
+        self._acked: dict[str, SpanSet] = {}
+        self._continuous: set[int] = set()
+
+    def apply(self, note: Note) -> None:
+        match note:
+            case Record():
+                known = self.records.get(note.id)
+                if known is None or known.version < note.version:
+                    self.records[note.id] = note
+            case Acked():
+                self.acked(note.center).add(note.spans)
+            case Unacked():
+                self.acked(note.center).remove(note.spans)
+            case Continuous():
+                self._continuous.add(note.epoch)
+            case Capacity():
+                self.capacity_bytes = note.size_bytes
+
+    def notes(self) -> Iterator[Note]:
+        """The fewest notes that add up to this journal."""
+        yield Capacity(self.capacity_bytes)
+        yield from (Continuous(epoch) for epoch in self._continuous)
+        yield from self.records.values()
+        yield from (Acked(center, tuple(spans)) for center, spans in self._acked.items())
+
+    def acked(self, center: str) -> SpanSet:
+        return self._acked.setdefault(center, SpanSet())
+
+    def recorded(self) -> list[Span]:
+        return [span for record in self.records.values() for span in record.spans]
+
+    def owed(self, center: str, held: SpanSet) -> SpanSet:
+        """The blocks that a center should have and has not acked, lost ones included."""
+        streamed = [
+            Span(span.epoch, 0, span.stop) for span in held if span.epoch in self._continuous
+        ]
+        return self.acked(center).lacking(self.recorded() + streamed)
+
+    def forget(self, held: SpanSet, centers: list[str]) -> None:
+        """Drop what concerns only blocks that are gone and that no center waits to hear of."""
+        self.records = {
+            identity: record
+            for identity, record in self.records.items()
+            if record.ending is None
+            or held.overlaps(record.spans)
+            or any(self.acked(center).lacking(record.spans) for center in centers)
+        }
+        known = SpanSet([*held, *self.recorded()])
+        for center, acked in self._acked.items():
+            self._acked[center] = SpanSet(span for span in acked if known.overlaps([span]))

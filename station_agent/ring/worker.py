@@ -1,0 +1,32 @@
+"""The thread that waits for the card."""
+
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+
+from station_agent.ring.flash import Outcome
+
+
+class Worker:
+    """Unlike a ThreadPoolExecutor it does not keep the process alive behind a hung card."""
+
+    def __init__(self, wake: Callable[[], None]) -> None:
+        self._wake = wake
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Outcome], Future[Outcome]]]
+        self._jobs = queue.SimpleQueue()
+        threading.Thread(target=self._run, name="flash", daemon=True).start()
+
+    def submit(self, job: Callable[[], Outcome]) -> Future[Outcome]:
+        future: Future[Outcome] = Future()
+        self._jobs.put((job, future))
+        return future
+
+    def _run(self) -> None:
+        while True:
+            job, future = self._jobs.get()
+            try:
+                future.set_result(job())
+            except Exception as error:  # noqa: BLE001 - raised again in the agent's loop
+                future.set_exception(error)
+            self._wake()

@@ -1,0 +1,1 @@
+"""Sensor drivers. A new one is one file and one line in `drivers.py`."""

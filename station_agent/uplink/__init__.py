@@ -1,0 +1,1 @@
+"""Getting blocks and records to each center, until it has acked them."""

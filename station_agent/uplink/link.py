@@ -1,0 +1,107 @@
+"""The ZeroMQ socket to one center. Whenever it is in doubt, it is closed and made anew."""
+
+import logging
+import random
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from common import wire
+from common.keys import KeyPair
+from common.station_settings import CenterSection
+from station_agent.uplink.sender import Sender
+
+log = logging.getLogger(__name__)
+
+_FIRST_BACKOFF_S = 0.2
+_LONGEST_BACKOFF_S = 5.0
+_ENDINGS = {
+    zmq.EVENT_CLOSED: "nothing answers there",
+    zmq.EVENT_DISCONNECTED: "the connection was closed",
+    zmq.EVENT_HANDSHAKE_FAILED_AUTH: "the center has not enrolled this station's key",
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL: "the handshake failed; is that a yure center?",
+    zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL: "the handshake failed; is the center's key right?",
+}
+
+
+class Link:
+    def __init__(self, center: CenterSection, key: KeyPair, sender: Sender) -> None:
+        self.sockets: list[zmq.Socket[bytes]] = []  # the connection and its monitor
+        self._center = center
+        self._key = key
+        self._sender = sender
+        # Its own context, because a name lookup that hangs stops every socket of one.
+        self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+        self._turn = 0
+        self._backoff_s = _FIRST_BACKOFF_S
+        self._open_at_s = 0.0
+        self._logged: dict[str, str] = {}
+
+    @property
+    def _address(self) -> str:
+        return self._center.addresses[self._turn % len(self._center.addresses)]
+
+    def exchange(self, now_s: float, sampled_until_ns: int, readable: bool) -> None:
+        if not self.sockets:
+            if now_s < self._open_at_s:
+                return
+            self._open()
+        socket, monitor = self.sockets
+        while readable and socket.poll(0):
+            try:
+                self._sender.receive(wire.decode_from_center(socket.recv()), now_s)
+            except wire.WireError as error:
+                self._log(f"sent a message that cannot be read: {error}")
+        if readable and monitor.poll(0):
+            self._drop(now_s, _ENDINGS[recv_monitor_message(monitor)["event"]])
+        elif self._sender.is_unanswered(now_s):
+            self._drop(now_s, "it does not answer")
+        else:
+            self._send(socket, now_s, sampled_until_ns)
+
+    def close(self) -> None:
+        if self.sockets:
+            self.sockets[0].disable_monitor()
+        for socket in self.sockets:
+            socket.close(linger=0)
+        self.sockets = []
+
+    def _send(self, socket: zmq.Socket[bytes], now_s: float, sampled_until_ns: int) -> None:
+        if self._sender.is_welcome:
+            self._backoff_s = _FIRST_BACKOFF_S
+            self._log(None)
+        try:
+            for frame in self._sender.frames(now_s, sampled_until_ns):
+                socket.send(frame, zmq.NOBLOCK)
+        except zmq.Again:
+            self._drop(now_s, _ENDINGS[zmq.EVENT_CLOSED])
+
+    def _open(self) -> None:
+        socket = self._context.socket(zmq.DEALER)
+        socket.curve_serverkey = self._center.key.encode()
+        socket.curve_publickey = self._key.public.encode()
+        socket.curve_secretkey = self._key.secret.encode()
+        socket.linger = 0
+        socket.sndhwm = 0  # the sender's window bounds the queue
+        socket.maxmsgsize = 2 * wire.MAX_MESSAGE_BYTES
+        socket.reconnect_ivl = -1  # or stale messages would go out before the next hello
+        socket.ipv6 = self._address.startswith("[")
+        self.sockets = [socket, socket.get_monitor_socket(sum(_ENDINGS))]
+        socket.connect(f"tcp://{self._address}")
+
+    def _drop(self, now_s: float, why: str) -> None:
+        self._log(why)
+        self.close()
+        # After a good connection the first address gets the next try.
+        self._turn = 0 if self._sender.is_welcome else self._turn + 1
+        self._sender.reset()
+        self._open_at_s = now_s + self._backoff_s * random.uniform(0.5, 1)
+        self._backoff_s = min(2 * self._backoff_s, _LONGEST_BACKOFF_S)
+
+    def _log(self, trouble: str | None) -> None:
+        """Only changes: an outage of weeks must not fill the card."""
+        state = trouble or "connected"
+        if self._logged.get(self._address) != state:
+            self._logged[self._address] = state
+            level = logging.WARNING if trouble else logging.INFO
+            log.log(level, "center %s: %s", self._address, state)

@@ -1,0 +1,197 @@
+"""The station's half of the protocol with one center. No I/O: times and messages are passed in.
+
+Order on the link: record notices, the heartbeat, answers, live blocks, the strongest unsent
+record, requested windows, other blocks, and last the list of old records.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+
+from common import wire
+from common.block import BlockHead
+from common.spans import Span, SpanSet
+from common.utc import SECOND_NS
+from common.wire import Record, RecordId
+from station_agent.ring.flash import Flash
+from station_agent.ring.journal import Acked, Unacked
+from station_agent.uplink.flight import Flight, Item
+
+log = logging.getLogger(__name__)
+
+_LIVE_BLOCKS = 3
+_MAX_REQUESTS = 256
+_WELCOME_PATIENCE_S = 10.0
+_HEARTBEAT_SPACING_S = 0.5
+
+HeartbeatSource = Callable[[int, bool], wire.Heartbeat]  # from the backlog and `records_told`
+
+
+class Sender:
+    def __init__(self, center: str, flash: Flash, hello: wire.Hello, beat: HeartbeatSource) -> None:
+        self._center = center
+        self._flash = flash
+        self._hello = hello
+        self._beat = beat
+        self._owed = flash.journal.owed(center, flash.held)
+        self._live: deque[Span] = deque(maxlen=_LIVE_BLOCKS)
+        # Records that the center may not know in their newest version.
+        self._untold: dict[RecordId, None] = dict.fromkeys(self._owing_records())
+        self.reset()
+
+    def reset(self) -> None:
+        """The connection is gone, and with it whatever was on its way."""
+        self._flight: Flight | None = None
+        self._hello_s: float | None = None
+        self._awaited_since_s: float | None = None
+        self._unsent = SpanSet(self._owed)
+        self._owing = self._owing_records()
+        self._to_tell = dict(self._untold)
+        self._to_list = [key for key in self._flash.journal.records if key not in self._untold]
+        self._listed: set[RecordId] = set()
+        self._requests: dict[int, wire.Request] = {}
+        self._beaten_s = float("-inf")
+        self._has_news = True
+
+    @property
+    def is_welcome(self) -> bool:
+        return self._flight is not None
+
+    def is_unanswered(self, now_s: float) -> bool:
+        """The center owes a reply and has been silent for so long that the link must be dead."""
+        patience_s = self._flight.patience_s + 5 if self._flight else _WELCOME_PATIENCE_S
+        return self._awaited_since_s is not None and now_s - self._awaited_since_s > patience_s
+
+    def add_block(self, head: BlockHead, owed: bool) -> None:
+        requests = self._requests.values()
+        if owed or any(r.start_ns - SECOND_NS < head.start_ns < r.end_ns for r in requests):
+            self._owe([head.span])
+            self._live.append(head.span)
+
+    def add_record(self, record: Record) -> None:
+        self._untold[record.id] = self._to_tell[record.id] = None
+        self._owe(record.spans)
+        self._owing[record.id] = record
+
+    def report_health(self) -> None:
+        self._has_news = True
+
+    def receive(self, message: wire.FromCenter, now_s: float) -> None:
+        self._awaited_since_s = None
+        match message:
+            case wire.Welcome() if self._flight is None and self._hello_s is not None:
+                self._flight = Flight(now_s - self._hello_s)
+            case wire.Ack():
+                self._take_ack(message, now_s)
+            case wire.Request() if len(self._requests) < _MAX_REQUESTS:
+                self._requests[message.id] = message
+                self._owe(self._spans_of(message))
+            case wire.Resend():
+                self._flash.add_note(Unacked(self._center, message.spans))
+                self._owe(message.spans)
+                self._owing = self._owing_records()
+            case wire.Refusal():
+                log.warning("the center refused a message: %r: %r", message.fault, message.detail)
+                if message.fault == wire.Fault.NO_HELLO:
+                    self.reset()
+
+    def frames(self, now_s: float, sampled_until_ns: int) -> list[bytes]:
+        """What to send now. No sample before `sampled_until_ns` is still to come."""
+        if self._flight:
+            return list(self._next_frames(self._flight, now_s, sampled_until_ns))
+        if self._hello_s is None:
+            self._hello_s = self._awaited_since_s = now_s
+            return [wire.encode(self._hello)]
+        return []
+
+    def _next_frames(self, flight: Flight, now_s: float, sampled_until_ns: int) -> Iterator[bytes]:
+        def tracked(item: Item, message: wire.Message) -> bytes:
+            frame = wire.encode(message)
+            flight.add(item, len(frame), now_s)
+            self._await_reply(now_s)
+            return frame
+
+        for item in flight.take_overdue(now_s):
+            if isinstance(item, Span):
+                self._unsent.add(self._owed.among([item]))
+            else:
+                self._to_tell[item] = None
+        records = self._flash.journal.records
+        for key in reversed(self._to_tell):
+            if key in records:
+                yield tracked(key, records[key])
+        self._to_tell.clear()
+        due_s = _HEARTBEAT_SPACING_S if self._has_news else self._hello.heartbeat_s
+        if now_s - self._beaten_s >= due_s:
+            self._beaten_s, self._has_news = now_s, False
+            self._await_reply(now_s)
+            untold = (records[key] for key in self._untold if key in records)
+            is_told = not (self._to_list or self._listed or any(r.ending for r in untold))
+            yield wire.encode(self._beat(len(self._owed), is_told))
+        for request in [r for r in self._requests.values() if r.end_ns <= sampled_until_ns]:
+            del self._requests[request.id]
+            spans = tuple(self._spans_of(request))[: wire.MAX_SPANS]
+            yield wire.encode(wire.Answer(request, spans))
+        while flight.has_room and (chosen := self._next_blocks()):
+            self._unsent.remove([chosen[0]])
+            yield tracked(*chosen)
+        while flight.has_room and self._to_list:
+            if (key := self._to_list.pop()) in records:
+                self._listed.add(key)
+                yield tracked(key, records[key])
+
+    def _await_reply(self, now_s: float) -> None:
+        if self._awaited_since_s is None:
+            self._awaited_since_s = now_s
+
+    def _next_blocks(self) -> tuple[Span, wire.Samples | wire.Lost] | None:
+        if (span := next(self._by_priority(), None)) is None:
+            return None
+        held = next(self._flash.held.among([span]), None)
+        if held is None or held.first > span.first:
+            lost = Span(span.epoch, span.first, held.first if held else span.stop)
+            return lost, wire.Lost((lost,))
+        block = self._flash.fetch(held)
+        return (Span.of(held.epoch, held.first), wire.Samples(block)) if block else None
+
+    def _by_priority(self) -> Iterator[Span]:
+        if not self._unsent:
+            return
+        yield from self._unsent.among(self._live)
+        for record in sorted(self._owing.values(), key=lambda record: -record.peak_gal):
+            yield from self._unsent.among(record.spans)
+        for request in self._requests.values():
+            yield from self._unsent.among(self._spans_of(request))
+        yield from self._unsent
+
+    def _spans_of(self, request: wire.Request) -> SpanSet:
+        return SpanSet(r.span for r in self._flash.runs_between(request.start_ns, request.end_ns))
+
+    def _owing_records(self) -> dict[RecordId, Record]:
+        records = self._flash.journal.records.values()
+        return {record.id: record for record in records if self._owed.overlaps(record.spans)}
+
+    def _owe(self, spans: Iterable[Span]) -> None:
+        new = self._owed.lacking(self._flash.journal.acked(self._center).lacking(spans))
+        self._owed.add(new)
+        self._unsent.add(new)
+
+    def _take_ack(self, ack: wire.Ack, now_s: float) -> None:
+        if ack.spans:
+            had_backlog = len(self._owed) > _LIVE_BLOCKS
+            self._flash.add_note(Acked(self._center, ack.spans))
+            self._owed.remove(ack.spans)
+            self._unsent.remove(ack.spans)
+            self._owing = {k: r for k, r in self._owing.items() if self._owed.overlaps(r.spans)}
+            self._has_news |= had_backlog and len(self._owed) <= _LIVE_BLOCKS
+        landed: list[Item] = []
+        for key, version in ack.records:
+            record = self._flash.journal.records.get(key)
+            if record is None or version >= record.version:
+                self._untold.pop(key, None)
+                self._listed.discard(key)
+                landed.append(key)
+        if self._flight:
+            landed += [span for span in self._flight.spans() if not self._owed.overlaps([span])]
+            for item in landed:
+                self._flight.acked(item, now_s)
