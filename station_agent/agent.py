@@ -82,8 +82,10 @@ def _serve(
     ]
     try:
         while not stop.is_set():
-            sources = [bell.descriptor, *(socket for link in links for socket in link.sockets)]
-            ready = dict(zmq.zmq_poll([(source, zmq.POLLIN) for source in sources], _TICK_MS))
+            poller = zmq.Poller()
+            for source in (bell.descriptor, *(socket for link in links for socket in link.sockets)):
+                poller.register(source, zmq.POLLIN)
+            ready = dict(poller.poll(_TICK_MS))
             if bell.descriptor in ready:
                 bell.clear()
             now_s = time.monotonic()

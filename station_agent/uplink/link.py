@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_BACKOFF_S = 0.2
 _LONGEST_BACKOFF_S = 5.0
-_ENDINGS = {
+_ENDINGS: dict[int, str] = {
     zmq.EVENT_CLOSED: "nothing answers there",
     zmq.EVENT_DISCONNECTED: "the connection was closed",
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "the center has not enrolled this station's key",

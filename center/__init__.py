@@ -1,0 +1,1 @@
+"""The center. Its only public module is `center.api`."""

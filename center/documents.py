@@ -1,0 +1,114 @@
+"""The JSON documents that commands print and the console serves. Their keys are public."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+from center.measures.summary import Measures
+
+INTENSITY_LABEL = "JMA seismic intensity equivalent (計測震度相当値)"
+
+
+class Status(StrEnum):
+    COMPLETE = "complete"
+    COLLECTING = "collecting"
+    PARTIAL = "partial"
+    QUIET = "quiet"
+    OFFLINE = "offline"
+    EXCLUDED = "excluded"
+
+
+class EventState(StrEnum):
+    OPEN = "open"
+    FINAL = "final"
+
+
+class DataSource(StrEnum):
+    SENSORS = "sensors"
+    REPLAY = "replay"
+    SIMULATION = "simulation"
+
+
+class FileRecord(Measures, frozen=True):
+    """One station record, as `yure measure` reports it."""
+
+    station: str
+    network: str | None
+    sensor: str | None
+    name: str | None
+    lat: float | None
+    lon: float | None
+    start: str
+    rate_hz: float
+    samples: int
+    files: tuple[str, ...]
+    status: Status
+    reasons: tuple[str, ...]
+
+
+class EventStation(Measures, frozen=True):
+    station: str
+    lat: float | None
+    lon: float | None
+    status: Status
+    reasons: tuple[str, ...]
+    trigger: str | None = None  # the first in this event
+    start: str | None = None  # of the samples that were measured
+    end: str | None = None
+    rate_hz: int | None = None
+    held_s: int = 0
+
+
+class EventSummary(Struct, frozen=True):
+    id: str
+    first_trigger: str
+    state: EventState
+    confirmed: bool
+    revision: int
+    source: DataSource | None
+    start: str
+    end: str
+    max_intensity: float | None
+    max_intensity_class: str | None
+    max_intensity_station: str | None
+    triggered_stations: int
+    status_counts: dict[Status, int]
+
+
+class Event(EventSummary, frozen=True):
+    method: str
+    stations: tuple[EventStation, ...]
+
+
+class StationStatus(Struct, frozen=True):
+    station: str
+    lat: float | None
+    lon: float | None
+    online: bool
+    last_seen: str | None
+    last_sample: str | None
+    last_trigger: str | None
+    recording: bool | None
+    clock_source: str | None
+    clock_error_s: float | None
+    clock_offset_s: float | None  # the station's clock less the center's, with the link's delay
+    backlog_s: int | None
+    rate_hz: int | None
+    measured_rate_hz: float | None
+    trigger_level_gal: float | None
+    mode: str | None
+    driver: str | None
+    version: str | None
+    lost_samples: int | None
+    refused_messages: int
+    alarms: tuple[str, ...]
+
+
+class ArrayStatus(Struct, frozen=True):
+    name: str
+    time: str
+    running: bool
+    version: str
+    alarms: tuple[str, ...]
+    refused: dict[str, int]
+    stations: tuple[StationStatus, ...]

@@ -1,0 +1,131 @@
+"""Puts traces together into three-component records on one time axis."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from center.formats.claim import LONGEST_GAP_NS
+from center.formats.record import LONGEST_RECORD_SAMPLES, Record, Trace
+from center.formats.source import FormatError
+from center.measures import quality
+from common.block import COMPONENTS, Floats
+from common.utc import SECOND_NS
+
+_RAGGED_S = 5.0  # archives cut each component at the edge of its own packets
+
+
+def assemble(traces: Iterable[Trace]) -> Iterator[Record | FormatError]:
+    by_sensor: dict[tuple[str, str, str], list[Trace]] = {}
+    for trace in traces:
+        site = trace.site
+        key = (site.network or "", site.station, site.sensor or "")
+        by_sensor.setdefault(key, []).append(trace)
+    for _, of_sensor in sorted(by_sensor.items()):
+        for together in _split_in_time(of_sensor):
+            try:
+                yield _record(together)
+            except FormatError as error:
+                yield error
+
+
+def _end_ns(trace: Trace) -> int:
+    return trace.start_ns + round(len(trace.acc_gal) * SECOND_NS / trace.rate_hz)
+
+
+def _split_in_time(traces: list[Trace]) -> list[list[Trace]]:
+    groups: list[list[Trace]] = []
+    end_ns = 0
+    for trace in sorted(traces, key=lambda trace: trace.start_ns):
+        if not groups or trace.start_ns > end_ns + LONGEST_GAP_NS:
+            groups.append([])
+            end_ns = trace.start_ns
+        groups[-1].append(trace)
+        end_ns = max(end_ns, _end_ns(trace))
+    return groups
+
+
+def _record(traces: list[Trace]) -> Record:
+    first = traces[0]
+    site, rate_hz = first.site, first.rate_hz
+    sources = tuple(dict.fromkeys(trace.source for trace in traces))
+    for trace in traces:
+        if abs(trace.rate_hz / rate_hz - 1) > 1e-4:
+            raise FormatError(
+                f"{trace.source}: {site.station} has {trace.rate_hz:g} Hz here, "
+                f"and {rate_hz:g} Hz in {first.source}"
+            )
+    acc_gal, reasons = _lay_out(traces)
+    acc_gal, turning_notes = _turn_north(acc_gal, traces)
+    acc_gal, skipped = _trim_ragged_ends(acc_gal, rate_hz)
+    reasons += [reason for trace in traces for reason in trace.reasons]
+    scales = [trace.gal_per_count for trace in traces if trace.gal_per_count]
+    return Record(
+        station=site.station,
+        network=site.network,
+        sensor=site.sensor,
+        name=site.name,
+        lat=site.lat,
+        lon=site.lon,
+        start_ns=first.start_ns + round(skipped * SECOND_NS / rate_hz),
+        rate_hz=rate_hz,
+        acc_gal=acc_gal,
+        gal_per_count=max(scales, default=None),
+        sources=sources,
+        reasons=tuple(dict.fromkeys(reasons + quality.missing_reasons(acc_gal, rate_hz))),
+        notes=tuple(dict.fromkeys([*turning_notes, *(n for t in traces for n in t.notes)])),
+    )
+
+
+def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
+    first = traces[0]
+    places = [round((t.start_ns - first.start_ns) * first.rate_hz / SECOND_NS) for t in traces]
+    length = max(at + len(trace.acc_gal) for at, trace in zip(places, traces, strict=True))
+    if not 0 < length <= LONGEST_RECORD_SAMPLES:
+        raise FormatError(
+            f"{first.source}: {first.site.station} has {length:,} samples, "
+            f"and a record may have 1 to {LONGEST_RECORD_SAMPLES:,}"
+        )
+    acc_gal = np.full((3, length), np.nan)
+    filled_to = [0, 0, 0]
+    reasons = []
+    for at, trace in zip(places, traces, strict=True):
+        target = acc_gal[trace.component, at : at + len(trace.acc_gal)]
+        if at >= filled_to[trace.component]:
+            target[:] = trace.acc_gal
+        else:
+            if (np.abs(target - trace.acc_gal) > 0).any():
+                name = COMPONENTS[trace.component]
+                reasons.append(f"{trace.source} repeats {name} with other values; left out")
+            np.copyto(target, trace.acc_gal, where=np.isnan(target))
+        filled_to[trace.component] = max(filled_to[trace.component], at + len(target))
+    return acc_gal, reasons
+
+
+def _turn_north(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, list[str]]:
+    turned = {t.component: t.azimuth_deg for t in traces if t.azimuth_deg is not None}
+    if not turned:
+        return acc_gal, []
+    azimuths = np.radians([turned.get(0, 0.0), turned.get(1, 90.0)])
+    axes = np.column_stack([np.cos(azimuths), np.sin(azimuths)])
+    is_paired = np.isfinite(acc_gal[:2]).any(axis=1).all()
+    if not is_paired or abs(np.linalg.det(axes)) < 0.9:
+        return acc_gal, ["the horizontals cannot be turned to north and east"]
+    return np.vstack([np.linalg.inv(axes) @ acc_gal[:2], acc_gal[2:]]), []
+
+
+def _trim_ragged_ends(acc_gal: Floats, rate_hz: float) -> tuple[Floats, int]:
+    """Cut to the span that all components share, where they differ by a few seconds."""
+    if np.isfinite(acc_gal[:, [0, -1]]).all():
+        return acc_gal, 0
+    valid = np.isfinite(acc_gal)
+    shared = np.flatnonzero(valid[valid.any(axis=1)].all(axis=0))
+    if not len(shared):
+        return acc_gal, 0
+    length, ragged = acc_gal.shape[1], _RAGGED_S * rate_hz
+    first = int(shared[0]) if shared[0] <= ragged else 0
+    stop = int(shared[-1]) + 1 if length - shared[-1] <= ragged else length
+    present = acc_gal[valid.any(axis=1)]
+    swing_gal = np.nan_to_num(np.abs(present - np.nanmean(present, axis=1, keepdims=True)))
+    if swing_gal[:, first:stop].max() < swing_gal.max():
+        return acc_gal, 0  # never cut the peak away
+    return np.ascontiguousarray(acc_gal[:, first:stop]), first

@@ -1,0 +1,185 @@
+"""miniSEED 2 and 3, through libmseed. It holds counts, so StationXML must give the scale."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+import msgspec
+import numpy as np
+import pymseed
+from numpy.typing import NDArray
+from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList
+
+from center.formats.claim import LONGEST_GAP_NS, Claim
+from center.formats.record import LARGEST_GAL, RATE_LIMITS_HZ, Site, Trace
+from center.formats.source import FormatError, Source
+from center.formats.stationxml import Channel, ChannelId
+from common.utc import SECOND_NS, to_iso
+
+_RECORD_START = re.compile(rb"[0-9 \x00]{6}[DRQM][ \x00][ -~]{12}|MS\x03")
+_STEIM2_STEP = 2**29 - 1
+_COMPONENTS = {"N": 0, "1": 0, "E": 1, "2": 1, "Z": 2, "3": 2}
+
+FindChannel = Callable[[ChannelId, int], Channel | None]
+
+
+class Segment(msgspec.Struct, eq=False):
+    """Evenly spaced counts of one channel."""
+
+    id: ChannelId
+    start_ns: int
+    rate_hz: float
+    parts: list[NDArray[np.number]]
+    samples: int
+
+    @property
+    def end_ns(self) -> int:
+        return self.start_ns + round(self.samples * SECOND_NS / self.rate_hz)
+
+
+def detect(head: bytes) -> bool:
+    # A version 2 header has a binary year at byte 20, which text never has.
+    is_binary = head.startswith(b"MS\x03") or 7 in head[20:22] or 8 in head[20:22]
+    return bool(_RECORD_START.match(head)) and is_binary
+
+
+def claims(source: Source) -> list[Claim]:
+    return [
+        Claim(f"mseed {s.id[0]}.{s.id[1]}", s.start_ns, s.end_ns)
+        for s in _segments(source, unpack=False)[0]
+    ]
+
+
+def read(source: Source, find_channel: FindChannel) -> list[Trace | FormatError]:
+    segments, losses = _segments(source, unpack=True)
+    results: list[Trace | FormatError] = []
+    for segment in segments:
+        try:
+            results.append(_trace(segment, find_channel, source, losses))
+        except FormatError as error:
+            results.append(error)
+    return results
+
+
+def write(segments: Iterable[Segment]) -> Iterator[bytes]:
+    """Version 2 records of integer counts."""
+    for segment in segments:
+        counts = np.concatenate(segment.parts).astype(np.int32)
+        fits = np.abs(np.diff(counts.astype(np.int64))).max(initial=0) <= _STEIM2_STEP
+        traces = MS3TraceList()
+        source_id = pymseed.nslc2sourceid(*segment.id)
+        traces.add_data(source_id, counts, "i", segment.rate_hz, starttime=segment.start_ns)
+        encoding = DataEncoding.STEIM2 if fits else DataEncoding.INT32
+        yield from traces.generate(max_record_length=512, encoding=encoding, format_version=2)
+
+
+class NotAcceleration(FormatError):
+    """Passed over where the station has an accelerometer too."""
+
+
+def _segments(source: Source, unpack: bool) -> tuple[list[Segment], list[str]]:
+    """The sound records joined up, and words for those that were not."""
+    segments: list[Segment] = []
+    latest: dict[str, Segment] = {}
+    losses: list[str] = []
+    for record in _records(source, unpack, losses):
+        rate_hz, name = record.samprate, record.sourceid
+        if not record.samplecnt or rate_hz <= 0 or record.encoding == DataEncoding.TEXT:
+            continue  # a log channel
+        segment = latest.get(name)
+        if not (
+            segment
+            and segment.rate_hz == rate_hz
+            and abs(record.starttime - segment.end_ns) * rate_hz < SECOND_NS / 2
+        ):
+            segment = latest[name] = Segment(_id(name, source), record.starttime, rate_hz, [], 0)
+            segments.append(segment)
+        segment.samples += record.samplecnt
+        if unpack:
+            segment.parts.append(record.np_datasamples.copy())
+    if not segments:
+        raise source.error("it holds no whole miniSEED record with samples")
+    return segments, losses[:3]
+
+
+def _records(source: Source, unpack: bool, losses: list[str]) -> Iterator[MS3Record]:
+    data, at = source.read(), 0
+    while at < len(data):
+        pymseed.clear_error_messages()
+        try:
+            for record in MS3Record.from_buffer(memoryview(data)[at:], unpack_data=unpack):
+                # libmseed only warns of Steim frames that fail their own check.
+                if any("integrity" in text for text in pymseed.get_error_messages()):
+                    losses.append(f"{source.name} has a damaged record at byte {at}")
+                else:
+                    yield record
+                at += record.reclen
+        except MiniSEEDError:
+            pass  # told below, by where it stopped
+        if not data[at:].strip(b"\x00 \n"):
+            return
+        following = _RECORD_START.search(data, at + 1)
+        what = "has a damaged record" if following else "is cut off or damaged"
+        losses.append(f"{source.name} {what} at byte {at}")
+        at = following.start() if following else len(data)
+
+
+def _id(source_id: str, source: Source) -> ChannelId:
+    try:
+        network, station, location, channel = pymseed.sourceid2nslc(source_id)
+    except ValueError:
+        raise source.error(f"{source_id!r} is not an FDSN source identifier") from None
+    return network, station, location, channel
+
+
+def _trace(segment: Segment, find: FindChannel, source: Source, losses: list[str]) -> Trace:
+    network, station, location, code = segment.id
+    name = ".".join(segment.id)
+    # Later parts of a record that spans a change of metadata keep its first scale.
+    channel = find(segment.id, segment.start_ns) or find(
+        segment.id, min(segment.end_ns, segment.start_ns + LONGEST_GAP_NS)
+    )
+    if channel is None and code[1:2] not in "NLG":
+        raise NotAcceleration(f"{source.name}: {name} is not an accelerometer's channel")
+    if channel is None or not channel.counts_per_unit:
+        raise source.error(
+            f"no StationXML gives the sensitivity of {name} on {to_iso(segment.start_ns)[:10]}; "
+            "name that file too, or put it in the same folder"
+        )
+    if channel.gal_per_unit is None:
+        raise NotAcceleration(f"{source.name}: {name} measures {channel.unit}, not acceleration")
+    if not RATE_LIMITS_HZ[0] <= segment.rate_hz <= RATE_LIMITS_HZ[1]:
+        raise source.error(f"{name}: {segment.rate_hz:g} Hz is outside 1 to 10,000 Hz")
+    component, sign, azimuth_deg, notes = _direction(channel, source)
+    gal_per_count = channel.gal_per_unit / channel.counts_per_unit
+    acc_gal = np.concatenate(segment.parts).astype(np.float64) * (sign * gal_per_count)
+    acc_gal[np.abs(acc_gal) > LARGEST_GAL] = np.nan
+    sensor = f"{location}.{code[:-1]}".lstrip(".")
+    return Trace(
+        site=Site(station, network or None, sensor, channel.name, channel.lat, channel.lon),
+        component=component,
+        start_ns=segment.start_ns,
+        rate_hz=segment.rate_hz,
+        acc_gal=acc_gal,
+        gal_per_count=abs(gal_per_count) if segment.parts[0].dtype.kind == "i" else None,
+        source=source.name,
+        reasons=tuple(losses),
+        azimuth_deg=azimuth_deg,
+        notes=notes,
+    )
+
+
+def _direction(channel: Channel, source: Source) -> tuple[int, int, float | None, tuple[str, ...]]:
+    """The component, its sign, its azimuth if it must be rotated, and notes."""
+    letter, dip_deg, azimuth_deg = channel.id[3][-1:], channel.dip_deg, channel.azimuth_deg
+    is_numbered_vertical = letter in "123" and abs(dip_deg or 0) > 45
+    if letter == "Z" or is_numbered_vertical:
+        return 2, -1 if (dip_deg or 0) > 45 else 1, None, ()
+    if letter not in _COMPONENTS:
+        raise source.error(f"{'.'.join(channel.id)}: the last letter names no known direction")
+    component = _COMPONENTS[letter]
+    if azimuth_deg is None or (letter == "E" and azimuth_deg == 0):  # left at a default
+        unknown = ("the horizontals' azimuths are unknown; 1 is taken as NS",) * (letter in "12")
+        return component, 1, None, unknown
+    if letter in "123":
+        component = int(45 <= azimuth_deg % 180 < 135)
+    return component, 1, None if azimuth_deg % 360 == 90 * component else azimuth_deg, ()

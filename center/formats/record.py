@@ -1,0 +1,61 @@
+"""What readers give: traces of one component each, and the records that they make up."""
+
+from datetime import timedelta, timezone
+
+import msgspec
+
+from common.block import Floats
+
+JST = timezone(timedelta(hours=9))
+RATE_LIMITS_HZ = (1.0, 10_000.0)
+LONGEST_RECORD_SAMPLES = 20_000_000  # of each component: a day at 200 Hz
+LARGEST_GAL = 1e6
+
+
+class Site(msgspec.Struct, frozen=True):
+    """One three-component sensor."""
+
+    station: str
+    network: str | None = None
+    sensor: str | None = None  # tells several at one station apart
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+
+
+class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
+    site: Site
+    component: int  # an index into COMPONENTS
+    start_ns: int
+    rate_hz: float
+    acc_gal: Floats  # (n,), NaN where missing
+    gal_per_count: float | None
+    source: str
+    reasons: tuple[str, ...] = ()  # for what the reader had to leave out
+    azimuth_deg: float | None = None  # of a horizontal that points neither north nor east
+    notes: tuple[str, ...] = ()
+
+
+class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
+    """One sensor's span of shaking."""
+
+    station: str
+    network: str | None
+    sensor: str | None
+    name: str | None
+    lat: float | None
+    lon: float | None
+    start_ns: int  # of the first sample, since 1970 in UTC
+    rate_hz: float
+    acc_gal: Floats  # (3, n): NS, EW and UD with their offsets, NaN where missing
+    gal_per_count: float | None  # the largest of the three, where the file holds counts
+    sources: tuple[str, ...]
+    reasons: tuple[str, ...]  # for what is missing
+    notes: tuple[str, ...]  # remarks that cost no samples
+
+
+def position(lat: float | None, lon: float | None) -> tuple[float | None, float | None]:
+    """Files write 0, 0 or an impossible number for a position that they do not know."""
+    if lat is None or lon is None or lat == lon == 0 or not (abs(lat) <= 90 and abs(lon) <= 360):
+        return None, None
+    return lat, (lon + 180) % 360 - 180 if abs(lon) > 180 else lon

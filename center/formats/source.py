@@ -1,0 +1,66 @@
+"""Where bytes come from: the files under the paths that a user names."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from common.errors import YureError, cause
+
+LARGEST_FILE_BYTES = 256 * 2**20
+HEAD_BYTES = 8192
+
+
+class FormatError(YureError):
+    """A file cannot be read. The message names the file, the place in it and the cause."""
+
+
+class Source(msgspec.Struct, frozen=True):
+    name: str
+    path: Path
+    is_named: bool = False  # by the user, and not just found in a folder
+
+    def head(self) -> bytes:
+        return self._read(HEAD_BYTES)
+
+    def read(self) -> bytes:
+        return self._read(-1)
+
+    def error(self, what: str, line: int | None = None) -> FormatError:
+        return FormatError(f"{self.name}: {f'line {line}: ' if line else ''}{what}")
+
+    def _read(self, length: int) -> bytes:
+        try:
+            with self.path.open("rb") as file:
+                if length < 0 and os.fstat(file.fileno()).st_size > LARGEST_FILE_BYTES:
+                    raise self.error(f"a file may be up to {LARGEST_FILE_BYTES >> 20} MiB")
+                return file.read(length)
+        except OSError as error:
+            raise self.error(cause(error)) from None
+
+
+def find_sources(paths: Iterable[Path]) -> Iterator[Source | FormatError]:
+    """Each file once, in the order of the paths and then of names."""
+    seen: set[str] = set()
+
+    def walk(path: Path, is_named: bool) -> Iterator[Source | FormatError]:
+        real = os.path.realpath(path)
+        if real in seen:
+            return
+        seen.add(real)
+        try:
+            if path.is_dir():
+                for child in sorted(path.iterdir()):
+                    if not child.name.startswith((".", "__MACOSX", "~$")):
+                        yield from walk(child, False)
+            elif path.is_file():
+                yield Source(str(path), path, is_named)
+            else:
+                path.stat()
+                yield FormatError(f"{path}: not a regular file")
+        except OSError as error:
+            yield FormatError(f"{path}: {cause(error)}")
+
+    for path in paths:
+        yield from walk(path, True)

@@ -1,0 +1,1 @@
+"""Measures of shaking: computation on arrays of shape (3, n) in gal, NaN where missing."""
