@@ -35,7 +35,7 @@ def intensity(acc_gal: ArrayLike, rate_hz: float) -> float:
 
 def _motion(acc_gal: ArrayLike, rate_hz: float) -> Motion:
     if isinstance(acc_gal, np.ma.MaskedArray):
-        acc_gal = acc_gal.astype(np.float64).filled(np.nan)
+        acc_gal = np.ma.filled(acc_gal.astype(np.float64), np.nan)
     samples = np.asarray(acc_gal, np.float64)
     if samples.ndim != 2 or len(samples) != 3:
         raise ValueError(f"acc_gal must have the shape (3, n), and has {samples.shape}")

@@ -4,7 +4,7 @@ from msgspec.structs import asdict
 
 from center.documents import FileRecord, Status
 from center.formats.record import Record
-from center.measures.quality import edge_reasons
+from center.measures.quality import end_reasons, start_reasons
 from center.measures.summary import assess
 from common.utc import to_iso
 
@@ -16,7 +16,8 @@ def measure_record(record: Record) -> FileRecord:
     if measures.pga_gal is None:
         status, reasons = Status.EXCLUDED, reasons or ["the samples show no motion at all"]
     else:
-        reasons += edge_reasons(record.acc_gal, record.rate_hz, measures.pga_gal)
+        reasons += start_reasons(record.acc_gal, record.rate_hz, measures.pga_gal)
+        reasons += end_reasons(record.acc_gal, record.rate_hz, measures.pga_gal)
         status = Status.PARTIAL if reasons else Status.COMPLETE
     return FileRecord(
         station=record.station,

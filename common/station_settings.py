@@ -16,7 +16,7 @@ RING_FOLDER = "ring"
 CODE_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9-]{0,6}\Z"
 CODE_FORM = "1 to 7 letters, digits or hyphens"
 
-_Scale = Annotated[float, Meta(ge=-1000, le=1000)]
+_SCALE_FORM = "one number or [NS, EW, UD], each from 1e-12 to 1000 in size"
 
 
 class StationSection(Struct, frozen=True):
@@ -40,10 +40,11 @@ class SensorSection(Struct, frozen=True):
     baud: Annotated[int, Meta(description="Serial line speed", ge=1200, le=921600)] = 115200
     rate_hz: Annotated[Literal[100, 200], Meta(description="Samples a second")] = 100
     gal_per_count: Annotated[
-        _Scale | tuple[_Scale, _Scale, _Scale] | None,
+        # Its limits are checked below: msgspec crashes on a limited number in this union.
+        float | tuple[float, float, float] | None,
         Meta(
             description="The sensor's scale; negative turns a component round",
-            title="one number or [NS, EW, UD], not zero and within ±1000",
+            title=_SCALE_FORM,
         ),
     ] = None
     calibration: Annotated[
@@ -55,8 +56,11 @@ class SensorSection(Struct, frozen=True):
     ] = "free"
 
     def __post_init__(self) -> None:
-        if 0 in (self.scales or ()):
-            raise ValueError("sensor.gal_per_count = 0 is not allowed; use the sensor's scale")
+        for scale in self.scales or ():
+            if not 1e-12 <= abs(scale) <= 1000:
+                raise ValueError(
+                    f"sensor.gal_per_count = {scale:g} is not allowed; use {_SCALE_FORM}"
+                )
 
     @property
     def scales(self) -> tuple[float, float, float] | None:

@@ -117,9 +117,9 @@ class Batch:
             except FormatError as error:
                 results.append(error)
         traces = [result for result in results if isinstance(result, Trace)]
-        for error in {str(r): r for r in results if isinstance(r, FormatError)}.values():
-            if traces and isinstance(error, mseed.NotAcceleration):
-                log.info("passed over %s", error)
+        for problem in {str(r): r for r in results if isinstance(r, FormatError)}.values():
+            if traces and isinstance(problem, mseed.NotAcceleration):
+                log.info("passed over %s", problem)
             else:
-                yield error
+                yield problem
         yield from assemble(traces)

@@ -88,7 +88,9 @@ def parse_rows(body: str, columns: int, source: Source, first_line: int) -> Floa
 
 def _is_tab_separated(body: str) -> bool:
     """Tabs beside commas are padding, unless the commas are decimal marks."""
-    return "\t" in body and not re.search(r"[,;][ \t]*\t|\t[ \t]*[,;]|\t\t[^\t\n]|\n\t", body[:4096])
+    return "\t" in body and not re.search(
+        r"[,;][ \t]*\t|\t[ \t]*[,;]|\t\t[^\t\n]|\n\t", body[:4096]
+    )
 
 
 def _parse_cell(cell: str, source: Source, line: int) -> float:

@@ -5,7 +5,8 @@ import numpy as np
 from center.measures.motion import squared_norm, stretches
 from common.block import COMPONENTS, Floats
 
-_EDGE_S = 5.0
+_START_S = 1.0  # the P wave may follow closely
+_END_S = 5.0
 _STRONG_SHARE = 0.25  # of the peak
 _STRONG_GAL = 5.0
 _COARSE_GAL_PER_COUNT = 0.1  # so coarse a sensor may well stand still on quiet ground
@@ -41,22 +42,23 @@ def missing_reasons(acc_gal: Floats, rate_hz: float) -> list[str]:
     return reasons + [f"no samples of {', '.join(c)} at {text}" for text, c in by_gaps.items()]
 
 
-def edge_reasons(acc_gal: Floats, rate_hz: float, pga_gal: float) -> list[str]:
-    """A record that begins or ends in strong motion may lack its strongest part."""
-    length = round(_EDGE_S * rate_hz)
-    edges = (
-        ("begins", acc_gal[:, : length // 5]),  # a second: the P wave may follow closely
-        ("ends", acc_gal[:, -length:]),
-    )
-    return [
-        f"the record {verb} in strong motion ({peak_gal:.0f} gal)"
-        for verb, edge in edges
-        if (peak_gal := _peak_gal(edge)) >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal)
-    ]
+def start_reasons(acc_gal: Floats, rate_hz: float, pga_gal: float) -> list[str]:
+    """A record that begins in strong motion may lack its strongest part."""
+    return _strong_edge("begins", acc_gal[:, : round(_START_S * rate_hz)], pga_gal)
+
+
+def end_reasons(acc_gal: Floats, rate_hz: float, pga_gal: float) -> list[str]:
+    return _strong_edge("ends", acc_gal[:, -round(_END_S * rate_hz) :], pga_gal)
+
+
+def _strong_edge(verb: str, edge: Floats, pga_gal: float) -> list[str]:
+    peak_gal = _peak_gal(edge)
+    is_strong = peak_gal >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal)
+    return [f"the record {verb} in strong motion ({peak_gal:.0f} gal)"] * is_strong
 
 
 def ends_in_shaking(acc_gal: Floats, rate_hz: float, level_gal: float) -> bool:
-    return _peak_gal(acc_gal[:, -round(_EDGE_S * rate_hz) :]) >= level_gal
+    return _peak_gal(acc_gal[:, -round(_END_S * rate_hz) :]) >= level_gal
 
 
 def _peak_gal(part: Floats) -> float:

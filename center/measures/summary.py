@@ -41,8 +41,8 @@ def assess(acc_gal: Floats, rate_hz: float, gal_per_count: float | None) -> Asse
     measured_gal = motion.measured(motion.acc_gal)
     squares = squared_norm(measured_gal)
     ns, ew, ud = (
-        float(np.abs(row).max()) if is_there else None
-        for row, is_there in zip(measured_gal, np.isfinite(acc_gal).any(axis=1), strict=True)
+        float(np.abs(row).max()) if np.isfinite(given).any() else None
+        for row, given in zip(measured_gal, acc_gal, strict=True)
     )
     measures = Measures(
         intensity_raw=raw,

@@ -1,0 +1,3 @@
+from center.cli.main import main
+
+main()

@@ -1,0 +1,53 @@
+"""Commands that set up and run an array."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common import command
+from common.utc import process_clock
+
+CenterFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The center's folder.")]
+Assignments = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
+]
+
+
+def init(folder: CenterFolder, assignments: Assignments = None) -> None:
+    """Make a center: its settings, key and store."""
+    from center.enrolment import init_center
+
+    init_center(folder, assignments or [])
+    name = shlex.quote(str(folder))
+    print(f"Made a center in {folder}. Next:")
+    print(f"  yure add-station {name} CODE --lat DEG --lon DEG --out STATION_DIR")
+    print(f"  yure serve {name}")
+
+
+def add_station(
+    folder: CenterFolder,
+    code: Annotated[str, typer.Argument(metavar="CODE", help="1 to 7 letters, digits or hyphens.")],
+    lat: Annotated[float, typer.Option(metavar="DEG", help="Latitude, north positive.")],
+    lon: Annotated[float, typer.Option(metavar="DEG", help="Longitude, east positive.")],
+    out: Annotated[Path, typer.Option(metavar="STATION_DIR", help="The folder to write.")],
+    assignments: Assignments = None,
+) -> None:
+    """Enrol a station, and write all that it needs into a folder."""
+    from center import enrolment
+
+    now_ns = process_clock().now_ns()
+    settings = enrolment.add_station(folder, code, (lat, lon), out, assignments or [], now_ns)
+    print(f"Enrolled {code}; it will connect to {settings.centers[0].addresses[0]}.")
+    if settings.sensor.gal_per_count is None:
+        print(f"It records nothing until sensor.gal_per_count is set in {out / 'station.toml'}.")
+    print(f"Copy {out} to the station, and there: yure-station run {shlex.quote(str(out))}")
+
+
+def serve(folder: CenterFolder) -> None:
+    """Run the center and its console until SIGTERM or Ctrl-C."""
+    stop = command.stop_on_signals()
+    from center.serve import serve
+
+    serve(folder, stop)

@@ -1,0 +1,22 @@
+"""The table of subcommands."""
+
+import os
+
+from center.cli import array, files, queries
+from common import command
+
+app = command.new_app("yure: run a strong-motion array, and measure strong-motion records.")
+
+app.command()(array.init)
+app.command()(array.add_station)
+app.command()(array.serve)
+app.command()(queries.status)
+app.command()(queries.events)
+app.command()(queries.event)
+app.command()(queries.export)
+app.command()(files.measure)
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its arrays are too small to share out
+    command.run(app)

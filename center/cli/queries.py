@@ -1,0 +1,96 @@
+"""Commands that read a center's store, whether it is running or not."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from center.cli.array import CenterFolder
+from common.command import JsonFlag, print_json
+from common.errors import YureError
+from common.utc import process_clock
+
+if TYPE_CHECKING:
+    from center.documents import Event
+    from center.settings import CenterSettings
+    from center.store.store import Store
+
+
+class Format(StrEnum):
+    MSEED = "mseed"
+
+
+def _open(folder: Path) -> "tuple[Store, CenterSettings]":
+    from center.settings import load_center_settings
+    from center.store.store import Store
+
+    settings = load_center_settings(folder)
+    return Store(folder), settings
+
+
+def _find_event(store: "Store", identity: str) -> "Event":
+    if found := store.events.document(identity):
+        return found
+    raise YureError(f"{store.folder}: there is no event {identity!r}; `yure events` lists them")
+
+
+def status(folder: CenterFolder, json: JsonFlag = False) -> None:
+    """Show the state of every station."""
+    from center.cli import tables
+    from center.status import array_status
+
+    store, settings = _open(folder)
+    with store:
+        document = array_status(store, settings, process_clock().now_ns())
+    (print_json if json else tables.print_status)(document)
+
+
+def events(
+    folder: CenterFolder,
+    unconfirmed: Annotated[
+        bool, typer.Option("--unconfirmed", help="Also triggers too few to confirm an event.")
+    ] = False,
+    json: JsonFlag = False,
+) -> None:
+    """List the events, oldest first."""
+    from center.cli import tables
+
+    with _open(folder)[0] as store:
+        summaries = store.events.summaries(unconfirmed)
+    (print_json if json else tables.print_events)(summaries)
+
+
+def event(
+    folder: CenterFolder,
+    identity: Annotated[str, typer.Argument(metavar="ID")],
+    json: JsonFlag = False,
+) -> None:
+    """Show one event, with the status and measures of every station."""
+    from center.cli import tables
+
+    with _open(folder)[0] as store:
+        document = _find_event(store, identity)
+    (print_json if json else tables.print_event)(document)
+
+
+def export(
+    folder: CenterFolder,
+    station: Annotated[str, typer.Option(metavar="CODE")],
+    format_: Annotated[Format, typer.Option("--format")],
+    out: Annotated[Path, typer.Option(metavar="PATH")],
+    event: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only this event's window.")
+    ] = None,
+) -> None:
+    """Write a station's stored samples to a file."""
+    from center.export import export_mseed
+
+    store, settings = _open(folder)
+    with store:
+        found = store.stations.find(station)
+        if found is None:
+            raise YureError(f"{folder}: there is no station {station!r}; `yure status` lists them")
+        document = _find_event(store, event) if event else None
+        seconds = export_mseed(store, settings.array.network, found.code, document, out)
+    print(f"Wrote {seconds} s of {found.code} to {out}")

@@ -1,0 +1,1 @@
+"""The web console and the JSON API. Every byte of a page comes from this process."""

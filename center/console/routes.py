@@ -1,0 +1,127 @@
+"""The console's pages and the JSON API."""
+
+from collections.abc import Awaitable, Callable
+from pathlib import Path
+
+import jinja2
+import msgspec
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import HTMLResponse, JSONResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from center import wording
+from center.console import station_map, waveform
+from center.documents import INTENSITY_LABEL, Event
+from center.export import event_seconds
+from center.settings import CenterSettings
+from center.status import array_status
+from center.store.database import StoreError
+from center.store.samples import join_blocks, read_blocks
+from center.store.store import Store
+from common.intensity import CLASSES
+from common.utc import SECOND_NS, Clock, from_iso
+
+_HERE = Path(__file__).parent
+_EVENTS_SHOWN = 50
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
+    app = FastAPI(openapi_url=None)  # its documentation pages would load scripts from the internet
+    app.mount("/static", StaticFiles(directory=_HERE / "static"))
+    templates = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.globals |= {
+        "array_name": settings.array.name,
+        "wording": wording,
+        "classes": CLASSES,
+        "intensity_label": INTENSITY_LABEL,
+    }
+
+    def page(name: str, status_code: int = 200, **values: object) -> Response:
+        return HTMLResponse(templates.get_template(name).render(values), status_code)
+
+    @app.middleware("http")
+    async def add_headers(
+        request: Request, respond: Callable[[Request], Awaitable[Response]]
+    ) -> Response:
+        response = await respond(request)
+        response.headers.update(_HEADERS)
+        response.headers.setdefault("Cache-Control", "no-cache")
+        return response
+
+    @app.exception_handler(HTTPException)
+    @app.exception_handler(StoreError)
+    def explain(request: Request, error: Exception) -> Response:
+        code, why = 503, str(error)
+        if isinstance(error, HTTPException):
+            code, why = error.status_code, error.detail
+        if request.url.path.startswith("/api/"):
+            return JSONResponse({"error": why}, code)
+        return page("error.html", code, why=why)
+
+    @app.get("/api/status")
+    def api_status() -> Response:
+        with Store(folder) as store:
+            return _json(array_status(store, settings, clock.now_ns()))
+
+    @app.get("/api/events")
+    def api_events(unconfirmed: bool = False) -> Response:
+        with Store(folder) as store:
+            return _json(store.events.summaries(unconfirmed))
+
+    @app.get("/api/events/{identity}")
+    def api_event(identity: str) -> Response:
+        with Store(folder) as store:
+            return _json(_event(store, identity))
+
+    @app.get("/")
+    def status_page(unconfirmed: bool = False) -> Response:
+        with Store(folder) as store:
+            status = array_status(store, settings, clock.now_ns())
+            events = store.events.summaries(unconfirmed, _EVENTS_SHOWN)[::-1]
+        chart = station_map.lay_out(status.stations)
+        return page("status.html", status=status, events=events, unconfirmed=unconfirmed, map=chart)
+
+    @app.get("/events/{identity}")
+    def event_page(identity: str) -> Response:
+        with Store(folder) as store:
+            event = _event(store, identity)
+        rows = wording.strongest_first(event.stations)
+        # The strongest and the silent are drawn last, on top.
+        shown = [row for row in reversed(rows) if row.status != "excluded" or not event.confirmed]
+        return page("event.html", event=event, rows=rows, map=station_map.lay_out(shown))
+
+    @app.get("/events/{identity}/waveforms/{code}.svg")
+    def event_waveform(identity: str, code: str) -> Response:
+        with Store(folder) as store:
+            event = _event(store, identity)
+            seconds = event_seconds(event, code)
+            samples = join_blocks(read_blocks(store, code, *seconds))
+        if samples is None:
+            raise HTTPException(404, f"No samples of station {code} are held for this event.")
+        window = (seconds[0] * SECOND_NS, seconds[1] * SECOND_NS)
+        plot = waveform.lay_out(samples, window, from_iso(event.first_trigger))
+        svg = templates.get_template("waveform.svg").render(plot=plot)
+        return Response(svg, media_type="image/svg+xml")
+
+    return app
+
+
+def _json(document: object) -> Response:
+    return Response(msgspec.json.encode(document), media_type="application/json")
+
+
+def _event(store: Store, identity: str) -> Event:
+    if event := store.events.document(identity):
+        return event
+    raise HTTPException(404, f"There is no event {identity}.")

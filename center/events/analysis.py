@@ -1,0 +1,71 @@
+"""The loop that turns changes in the store into revisions of events."""
+
+import logging
+import threading
+import time
+from pathlib import Path
+
+from center.events.regrouping import REACH_NS, regroup
+from center.events.tracker import Tracker
+from center.settings import CenterSettings, EventsSection
+from center.store.changes import coalesce
+from center.store.database import StoreError
+from center.store.store import Store
+from common.utc import SECOND_NS
+
+log = logging.getLogger(__name__)
+
+_TURN_S = 0.2
+_RETRY_S = 2.0
+_IDLE_TRACKERS = 8  # kept with their measurements, for data that comes late
+_BEFORE_TRIGGER_NS = 122 * SECOND_NS
+_AFTER_RECORDS_NS = 30 * SECOND_NS
+
+
+class Analysis:
+    def __init__(self, store: Store, settings: EventsSection) -> None:
+        self._store = store
+        self._settings = settings
+        self._trackers: dict[str, Tracker] = {}  # the last used at the end
+
+    def turn(self, now_s: float) -> None:
+        store = self._store
+        changes, mark = store.changes.pending()
+        changes = coalesce(changes, 60 * SECOND_NS)
+        for change in changes:
+            if change.of_records:
+                regroup(store, change, self._settings)
+        if changes:
+            with store.transaction():
+                for change in changes:
+                    self._activate(change.start_ns, change.end_ns)
+                store.changes.forget(mark)
+        active = store.events.active()
+        for grouping in active:
+            tracker = self._trackers.pop(grouping.id, None)
+            tracker = tracker or Tracker(store, self._settings, grouping.id)
+            self._trackers[grouping.id] = tracker
+            tracker.update(grouping, now_s)
+        for identity in list(self._trackers)[: -len(active) - _IDLE_TRACKERS]:
+            del self._trackers[identity]
+
+    def _activate(self, start_ns: int, end_ns: int) -> None:
+        events = self._store.events
+        for grouping in events.groupings(start_ns - REACH_NS, end_ns + _BEFORE_TRIGGER_NS):
+            reach_ns = max(onset.end_ns for onset in grouping.onsets) + _AFTER_RECORDS_NS
+            if start_ns <= reach_ns:
+                events.activate(grouping.id)
+
+
+def run_analysis(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+    trouble = None
+    with Store(folder) as store:
+        analysis = Analysis(store, settings.events)
+        while not stop.is_set():
+            try:
+                analysis.turn(time.monotonic())
+                trouble = None
+            except StoreError as error:
+                if str(error) != trouble:
+                    log.error("analysis waits for the store: %s", trouble := str(error))
+            time.sleep(_RETRY_S if trouble else _TURN_S)

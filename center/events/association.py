@@ -1,0 +1,95 @@
+"""Which triggers belong to one earthquake. It sees only what is stored, never the order of arrival.
+
+Two triggers are linked if their stations are near each other, and either a wave could have run
+from one to the other, or the ground was still being recorded when the later record began.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+import msgspec
+
+from center.geo import Position, distance_km
+from center.store.events import Onset
+from common.utc import SECOND_NS, floor_second, to_ns
+from common.wire import Ending, Record
+
+LONGEST_EVENT_NS = 1200 * SECOND_NS
+LATEST_ONSET_NS = 600 * SECOND_NS  # after the first; a later trigger begins another event
+_SLOWEST_WAVE_KMS = 2.5
+_S_AFTER_P_NS = 20 * SECOND_NS  # one station may trigger on P, and its neighbour on S
+_OPEN_RECORD_NS = 30 * SECOND_NS  # how far an open record is taken to reach past its last news
+_LONGEST_PRE_TRIGGER_NS = 121 * SECOND_NS
+_RENEWAL_PRE_TRIGGER_NS = 15 * SECOND_NS
+_LONGEST_BREAK_NS = 301 * SECOND_NS  # between a record and its continuation
+
+
+def separation_km(one: Position | None, other: Position | None) -> float:
+    """Stations of unknown position are together, and far from all that have one."""
+    if one is None or other is None:
+        return 0.0 if one is other else math.inf
+    return distance_km(one, other)
+
+
+def onsets_of(station: str, records: list[Record]) -> Iterator[Onset]:
+    """From one station's records, in the order of time."""
+    end_ns, is_open, next_start_ns = 0, False, None
+    for record in reversed(records):
+        is_continued = record.ending is Ending.CONTINUED
+        has_sequel = next_start_ns is not None and next_start_ns - record.end_ns < _LONGEST_BREAK_NS
+        if not (is_continued and has_sequel):
+            end_ns, is_open = record.end_ns, record.ending is None or is_continued
+        next_start_ns = record.start_ns
+        for number, trigger in enumerate(record.triggers):
+            lead_ns = _RENEWAL_PRE_TRIGGER_NS if number else _LONGEST_PRE_TRIGGER_NS
+            start_ns = floor_second(max(record.start_ns, trigger.time_ns - lead_ns))
+            last_ns = start_ns + LONGEST_EVENT_NS
+            reach = (end_ns, is_open) if end_ns < last_ns else (last_ns, False)
+            yield Onset(trigger.time_ns, station, start_ns, *reach)
+
+
+class Group(msgspec.Struct):
+    onsets: list[Onset]
+    stations: set[str]
+    is_confirmed: bool = False
+
+
+def associate(
+    onsets: Iterable[Onset],
+    positions: Mapping[str, Position | None],
+    link_km: float,
+    stations_needed: Callable[[int], int],
+) -> list[Group]:
+    """`stations_needed` gives the stations that confirm an event that begins at some time."""
+
+    def is_linked(group: Group, onset: Onset) -> bool:
+        for member in reversed(group.onsets):
+            apart_km = separation_km(positions[member.station], positions[onset.station])
+            if apart_km > link_km:
+                continue
+            travel_ns = to_ns(apart_km / _SLOWEST_WAVE_KMS) + _S_AFTER_P_NS
+            # A lone record may be a kicked sensor, and must not gather others for as long as it is.
+            may_gather = group.is_confirmed or member.station == onset.station
+            recorded_until_ns = member.end_ns + _OPEN_RECORD_NS * member.is_open
+            if onset.time_ns - member.time_ns <= travel_ns or (
+                may_gather and onset.start_ns < recorded_until_ns
+            ):
+                return True
+        return False
+
+    groups: list[Group] = []
+    for onset in sorted(set(onsets)):
+        recent = (g for g in groups if onset.time_ns - g.onsets[0].time_ns <= LATEST_ONSET_NS)
+        linked = [group for group in recent if is_linked(group, onset)]
+        if not linked:
+            linked = [Group([], set())]
+            groups += linked
+        group = linked[0]
+        for other in linked[1:]:
+            groups.remove(other)
+            group.onsets = sorted(group.onsets + other.onsets)
+            group.stations |= other.stations
+        group.onsets.append(onset)
+        group.stations.add(onset.station)
+        group.is_confirmed = len(group.stations) >= stations_needed(group.onsets[0].time_ns)
+    return groups

@@ -1,0 +1,83 @@
+"""Associates the triggers around a change again, and keeps the events' ids."""
+
+from bisect import bisect_right
+from itertools import count
+
+from center.events.association import (
+    LATEST_ONSET_NS,
+    LONGEST_EVENT_NS,
+    Group,
+    associate,
+    onsets_of,
+)
+from center.settings import EventsSection
+from center.store.changes import Change
+from center.store.events import Grouping, Onset
+from center.store.store import Store
+from common.utc import SECOND_NS, to_datetime
+
+# A change further than this from an event's first trigger cannot concern it.
+REACH_NS = LONGEST_EVENT_NS + 130 * SECOND_NS
+
+
+def regroup(store: Store, change: Change, settings: EventsSection) -> None:
+    first_ns, last_ns = change.start_ns - REACH_NS, change.end_ns + REACH_NS
+    around = store.events.groupings(first_ns - LATEST_ONSET_NS, last_ns + LATEST_ONSET_NS)
+    known = [g for g in around if first_ns <= g.first_trigger_ns <= last_ns]
+    settled = {
+        _key(onset)
+        for grouping in around
+        if not first_ns <= grouping.first_trigger_ns <= last_ns
+        for onset in grouping.onsets
+    }
+    records = store.records.between(first_ns, last_ns + LATEST_ONSET_NS + 2 * LONGEST_EVENT_NS)
+    onsets = [
+        onset
+        for station, of_station in records.items()
+        for onset in onsets_of(station, of_station)
+        if first_ns <= onset.time_ns <= last_ns + LATEST_ONSET_NS and _key(onset) not in settled
+    ]
+    stations = store.stations.all()
+    enrolled_ns = sorted(station.enrolled_ns for station in stations)
+
+    def stations_needed(time_ns: int) -> int:
+        return min(settings.min_stations, bisect_right(enrolled_ns, time_ns) or len(stations))
+
+    positions = {station.code: station.position for station in stations}
+    groups = associate(onsets, positions, settings.link_km, stations_needed)
+    with store.transaction():
+        for group, heirs in zip(groups, _heirs(groups, known), strict=True):
+            _put(store, group, heirs)
+
+
+def _key(onset: Onset) -> tuple[str, int]:
+    return onset.station, onset.time_ns
+
+
+def _heirs(groups: list[Group], known: list[Grouping]) -> list[list[Grouping]]:
+    """For each group the known events that begin in it: the confirmed, then the oldest first."""
+    place = {_key(onset): i for i, group in enumerate(groups) for onset in group.onsets}
+    heirs: list[list[Grouping]] = [[] for _ in groups]
+    for grouping in sorted(known, key=lambda grouping: not grouping.is_confirmed):
+        places = [place[_key(onset)] for onset in grouping.onsets if _key(onset) in place]
+        if places:
+            heirs[places[0]].append(grouping)
+    return heirs
+
+
+def _put(store: Store, group: Group, heirs: list[Grouping]) -> None:
+    identity = heirs[0].id if heirs else _new_id(store, group.onsets[0].time_ns)
+    # People may have acted on it, so no change of settings takes a confirmation back.
+    is_confirmed = group.is_confirmed or any(heir.is_confirmed for heir in heirs)
+    grouping = Grouping(identity, is_confirmed, tuple(group.onsets))
+    if grouping not in heirs:
+        store.events.put_grouping(grouping)
+    for merged in heirs[1:]:
+        store.events.merge(merged.id, identity)
+        store.requests.withdraw(merged.id)
+
+
+def _new_id(store: Store, time_ns: int) -> str:
+    stem = f"{to_datetime(time_ns):%Y%m%d-%H%M%S}"
+    candidates = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
+    return next(identity for identity in candidates if not store.events.is_taken(identity))

@@ -1,0 +1,15 @@
+"""Distances on a sphere, good to 0.5%."""
+
+import math
+
+EARTH_RADIUS_KM = 6371.0
+KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
+
+Position = tuple[float, float]  # latitude and longitude in degrees
+
+
+def distance_km(one: Position, other: Position) -> float:
+    lat1, lat2 = math.radians(one[0]), math.radians(other[0])
+    across = math.sin(math.radians(other[1] - one[1]) / 2) ** 2
+    chord = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * across
+    return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(chord)))

@@ -1,0 +1,1 @@
+"""The process that takes in what stations send."""

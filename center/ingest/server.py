@@ -1,0 +1,151 @@
+"""The ROUTER socket that stations connect to. Only enrolled keys get past its handshake."""
+
+import logging
+import resource
+import socket
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import zmq
+from zmq.utils import z85
+from zmq.utils.monitor import recv_monitor_message
+
+from center.ingest.receiver import Receiver, Reply
+from center.ingest.sessions import Moment, Peer
+from center.settings import KEY_FILE, CenterSettings
+from center.store.database import StoreError
+from center.store.store import Store
+from common import wire
+from common.errors import YureError
+from common.keys import load_key
+from common.settings import split_address
+from common.utc import Clock
+from common.wire import Fault
+
+log = logging.getLogger(__name__)
+
+_COMMIT_SPACING_S = 0.02
+_IDLE_MS = 50
+_LONGEST_BATCH_S = 0.05
+# ZeroMQ drops a connection that announces more than this, before it takes any of it in.
+_LARGEST_FRAME_BYTES = 2**20
+_QUEUED_MESSAGES = 512  # for each station; a flood then waits in its own socket
+_KEEPALIVE_S = 300
+_BAD_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+
+
+def run_ingest(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))  # one for each station
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    try:
+        with Store(folder) as store:
+            server = _Server(context, store, clock)
+            server.listen(settings.ingest.bind, load_key(folder / KEY_FILE).secret)
+            while not stop.is_set():
+                server.turn()
+    finally:
+        context.destroy(linger=100)
+
+
+class _Server:
+    def __init__(self, context: zmq.Context[zmq.Socket[bytes]], store: Store, clock: Clock) -> None:
+        self._store = store
+        self._clock = clock
+        self._receiver = Receiver(store)
+        self._peers: dict[int, Peer] = {}  # by file descriptor, which is all a disconnect names
+        self._committed_s = 0.0
+        self._disk_trouble: str | None = None
+        self._gate = context.socket(zmq.REP)
+        self._gate.bind("inproc://zeromq.zap.01")
+        self._router = context.socket(zmq.ROUTER)
+        self._monitor = self._router.get_monitor_socket(zmq.EVENT_DISCONNECTED | _BAD_HANDSHAKE)
+        self._poller = zmq.Poller()
+        for source in (self._gate, self._monitor, self._router):
+            self._poller.register(source, zmq.POLLIN)
+
+    def listen(self, address: str, secret_key: str) -> None:
+        router = self._router
+        router.curve_server = True
+        router.curve_secretkey = secret_key.encode()
+        router.zap_domain = b"yure"
+        router.maxmsgsize = _LARGEST_FRAME_BYTES
+        router.rcvhwm = _QUEUED_MESSAGES
+        router.backlog = 4096
+        router.tcp_keepalive = 1
+        router.tcp_keepalive_idle = _KEEPALIVE_S
+        host, port = split_address(address)
+        router.ipv6 = ":" in host
+        try:
+            host = f"[{host}]" if ":" in host else socket.gethostbyname(host)
+            router.bind(f"tcp://{host}:{port}")
+        except (zmq.ZMQError, OSError) as error:
+            raise YureError(f"cannot listen on {address} (ingest.bind): {error}") from None
+
+    def turn(self) -> None:
+        self._poller.poll(_IDLE_MS)
+        # Waiting out the spacing lets a batch gather, so one sync serves many stations.
+        time.sleep(max(0.0, self._committed_s + _COMMIT_SPACING_S - time.monotonic()))
+        now = Moment(self._clock.now_ns(), time.monotonic(), time.time())
+        try:
+            self._take_socket_events(now)
+            self._admit(now)
+            self._take_messages(now)
+            self._committed_s = time.monotonic()
+            replies = self._receiver.commit(now)
+        except StoreError as error:
+            self._note_disk(str(error))
+        else:
+            self._send(replies)
+            if replies:
+                self._note_disk(None)
+
+    def _take_socket_events(self, now: Moment) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)
+            if event["event"] == _BAD_HANDSHAKE:
+                detail = "the handshake failed: not a station, or one with another center's key"
+                self._receiver.count_refusal(Fault.UNKNOWN_KEY, None, detail, now)
+            elif peer := self._peers.pop(int(event["value"]), None):
+                self._receiver.disconnected(peer, now)
+
+    def _admit(self, now: Moment) -> None:
+        """Answer ZeroMQ's question (ZAP, its RFC 27) whether a key may come in."""
+        while self._gate.poll(0):
+            version, request, _, address, _, _, key = self._gate.recv_multipart()
+            verdict, station = b"500", None
+            try:
+                station = self._store.stations.code_of(z85.encode(key).decode())
+                verdict = b"200" if station else b"400"
+            finally:
+                user = (station or "").encode()
+                self._gate.send_multipart([version, request, verdict, b"", user, b""])
+            if not station:
+                detail = f"the key from {address.decode(errors='replace')} is not enrolled"
+                self._receiver.count_refusal(Fault.UNKNOWN_KEY, None, detail, now)
+
+    def _take_messages(self, now: Moment) -> None:
+        deadline_s = time.monotonic() + _LONGEST_BATCH_S
+        with suppress(zmq.Again):
+            while time.monotonic() < deadline_s:
+                route, *frames = self._router.recv_multipart(zmq.NOBLOCK, copy=False)
+                peer = Peer(str(frames[0].get("User-Id")), route.bytes)
+                replies = self._receiver.receive(peer, [frame.bytes for frame in frames], now)
+                if replies and isinstance(replies[0][1], wire.Welcome):
+                    self._peers[int(frames[0].get(zmq.SRCFD))] = peer
+                self._send(replies)
+
+    def _send(self, replies: list[Reply]) -> None:
+        """A ROUTER drops what a station cannot take, and the station then asks again."""
+        for peer, message in replies:
+            self._router.send_multipart([peer.route, wire.encode(message)])
+
+    def _note_disk(self, trouble: str | None) -> None:
+        if trouble != self._disk_trouble:
+            self._disk_trouble = trouble
+            if trouble:
+                log.error("nothing is acked while the store fails: %s", trouble)
+            else:
+                log.info("the store works again")

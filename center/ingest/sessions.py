@@ -1,0 +1,108 @@
+"""Which stations are connected, and what the store should say of each. No I/O."""
+
+import msgspec
+from msgspec.structs import replace
+
+from center.store.stations import Contact
+from common.wire import Heartbeat, Hello, RecordId
+
+_MISSED_HEARTBEATS = 2.5
+_SHORTEST_PATIENCE_S = 5.0
+_FORGET_S = 120.0
+_TRAILING_S = 2.0  # messages that were on their way when a connection closed or was replaced
+_CONTACT_SPACING_S = 1.0
+_SESSIONS_PER_STATION = 8
+
+
+class Peer(msgspec.Struct, frozen=True):
+    """One connection. The station is who its key says."""
+
+    station: str
+    route: bytes
+
+
+class Moment(msgspec.Struct, frozen=True):
+    utc_ns: int  # the process's clock, which the rig may speed up
+    steady_s: float  # real and monotonic
+    real_s: float  # real, since 1970
+
+
+class Session(msgspec.Struct):
+    hello: Hello
+    opened_s: float
+    heard_s: float
+    closed_s: float | None = None
+    known_records: set[RecordId] = msgspec.field(default_factory=set)  # that are still open
+
+    @property
+    def online_until_s(self) -> float:
+        if self.closed_s is not None:
+            return float("-inf")
+        return self.heard_s + max(_SHORTEST_PATIENCE_S, _MISSED_HEARTBEATS * self.hello.heartbeat_s)
+
+
+class Sessions:
+    def __init__(self, contacts: dict[str, Contact]) -> None:
+        self._sessions: dict[str, dict[bytes, Session]] = {}
+        self._contacts = contacts
+        self._written_s: dict[str, float] = {}
+        self._changed = set(contacts)  # nobody is connected to a center that has just started
+
+    def open(self, peer: Peer, hello: Hello, now: Moment) -> None:
+        of_station = self._sessions.setdefault(peer.station, {})
+        of_station.pop(peer.route, None)
+        of_station[peer.route] = Session(hello, now.steady_s, now.steady_s)
+        for route, session in list(of_station.items()):
+            is_dead = now.steady_s > max(session.online_until_s, session.heard_s + _FORGET_S)
+            if is_dead or len(of_station) > _SESSIONS_PER_STATION:
+                del of_station[route]
+        self._update(peer.station, seen_ns=now.utc_ns)
+
+    def close(self, peer: Peer, now: Moment) -> None:
+        if session := self.find(peer):
+            session.closed_s = now.steady_s
+            self._changed.add(peer.station)
+
+    def find(self, peer: Peer) -> Session | None:
+        return self._sessions.get(peer.station, {}).get(peer.route)
+
+    def peers(self, station: str) -> list[Peer]:
+        of_station = self._sessions.get(station, {})
+        return [Peer(station, route) for route, s in of_station.items() if s.closed_s is None]
+
+    def hear(self, peer: Peer, session: Session, now: Moment) -> None:
+        session.heard_s = now.steady_s
+        if session.closed_s is not None and now.steady_s > session.closed_s + _TRAILING_S:
+            session.closed_s = None  # it was another connection that closed
+        if now.steady_s >= self._written_s.get(peer.station, 0.0) + _CONTACT_SPACING_S:
+            self._update(peer.station, seen_ns=now.utc_ns)
+        for other in self._sessions[peer.station].values():
+            is_newer = session.opened_s < other.opened_s < now.steady_s - _TRAILING_S
+            if is_newer and other.closed_s is None and other.hello.epoch != session.hello.epoch:
+                self._update(peer.station, cloned_ns=now.utc_ns)
+
+    def take_heartbeat(self, station: str, heartbeat: Heartbeat, now: Moment) -> None:
+        offset_ns = heartbeat.time_ns - now.utc_ns
+        self._update(station, seen_ns=now.utc_ns, heartbeat=heartbeat, clock_offset_ns=offset_ns)
+
+    def count_refusal(self, station: str, why: str, now: Moment) -> None:
+        refused = self._contacts[station].refused if station in self._contacts else 0
+        last = (now.utc_ns, why)
+        self._update(station, seen_ns=now.utc_ns, refused=refused + 1, last_refusal=last)
+
+    def changed_contacts(self, now: Moment) -> dict[str, Contact]:
+        def current(station: str) -> Contact:
+            sessions = self._sessions.get(station, {}).values()
+            left_s = max((s.online_until_s for s in sessions), default=0.0) - now.steady_s
+            until_s = now.real_s + left_s if sessions and left_s > 0 else 0.0
+            return replace(self._contacts[station], online_until_s=until_s)
+
+        return {station: current(station) for station in self._changed}
+
+    def mark_written(self, now: Moment) -> None:
+        self._written_s |= dict.fromkeys(self._changed, now.steady_s)
+        self._changed.clear()
+
+    def _update(self, station: str, **fields: object) -> None:
+        self._contacts[station] = replace(self._contacts.get(station, Contact(0)), **fields)
+        self._changed.add(station)

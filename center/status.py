@@ -1,0 +1,91 @@
+"""The state of the array, from what ingest last wrote. It works with the center stopped too."""
+
+import shutil
+
+from center.documents import ArrayStatus, StationStatus
+from center.settings import CenterSettings
+from center.store.stations import Contact, Station
+from center.store.store import REFUSED, Store
+from common.files import is_held
+from common.utc import SECOND_NS, to_iso
+from common.version import __version__
+from common.wire import Fault, Health
+
+_LOW_DISK_BYTES = 512 * 2**20
+_RECENT_NS = 3600 * SECOND_NS
+_LARGEST_OFFSET_NS = 10 * SECOND_NS
+
+
+def array_status(store: Store, settings: CenterSettings, now_ns: int) -> ArrayStatus:
+    is_running = is_held(store.folder)
+    with store.snapshot():
+        stations, contacts = store.stations.all(), store.stations.contacts()
+        triggers_ns, counters = store.records.last_triggers_ns(), store.counters()
+    free_bytes = shutil.disk_usage(store.folder).free
+    alarms = ["the center is not running"] * (not is_running)
+    if free_bytes < _LOW_DISK_BYTES:
+        alarms.append(f"only {free_bytes >> 20} MiB are free on the center's disk")
+    return ArrayStatus(
+        name=settings.array.name,
+        time=to_iso(now_ns),
+        running=is_running,
+        version=__version__,
+        alarms=tuple(alarms),
+        refused={fault.value: counters.get(REFUSED + fault.value, 0) for fault in Fault},
+        stations=tuple(
+            _station(s, contacts.get(s.code), triggers_ns.get(s.code), is_running, now_ns)
+            for s in stations
+        ),
+    )
+
+
+def _station(
+    station: Station, contact: Contact | None, trigger_ns: int | None, is_running: bool, now_ns: int
+) -> StationStatus:
+    heartbeat = contact.heartbeat if contact else None
+    health = heartbeat.health if heartbeat else Health()
+    is_online = is_running and contact is not None and contact.is_online
+    return StationStatus(
+        station=station.code,
+        lat=station.lat,
+        lon=station.lon,
+        online=is_online,
+        last_seen=_iso(contact.seen_ns if contact else None),
+        last_sample=_iso(health.last_sample_ns),
+        last_trigger=_iso(trigger_ns),
+        recording=heartbeat.open_record is not None if heartbeat and is_online else None,
+        clock_source=health.clock_source,
+        clock_error_s=_seconds(health.clock_error_ns),
+        clock_offset_s=_seconds(contact.clock_offset_ns if contact else None),
+        backlog_s=health.backlog_blocks,
+        rate_hz=health.rate_hz,
+        measured_rate_hz=health.measured_rate_hz,
+        trigger_level_gal=health.trigger_level_gal,
+        mode=health.mode,
+        driver=health.driver,
+        version=health.version,
+        lost_samples=health.lost_samples,
+        refused_messages=contact.refused if contact else 0,
+        alarms=(*health.alarms, *(_link_alarms(contact, now_ns) if contact else ())),
+    )
+
+
+def _link_alarms(contact: Contact, now_ns: int) -> list[str]:
+    alarms = []
+    if contact.cloned_ns is not None and now_ns - contact.cloned_ns < _RECENT_NS:
+        alarms.append("two stations use this key; was a card cloned?")
+    if contact.last_refusal and now_ns - contact.last_refusal[0] < _RECENT_NS:
+        alarms.append(f"a message was refused: {contact.last_refusal[1]}")
+    if contact.clock_offset_ns is not None and abs(contact.clock_offset_ns) > _LARGEST_OFFSET_NS:
+        alarms.append(
+            f"its clock is {contact.clock_offset_ns / SECOND_NS:+.0f} s from the center's"
+        )
+    return alarms
+
+
+def _iso(time_ns: int | None) -> str | None:
+    return None if time_ns is None else to_iso(time_ns)
+
+
+def _seconds(time_ns: int | None) -> float | None:
+    return None if time_ns is None else round(time_ns / SECOND_NS, 6)

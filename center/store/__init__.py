@@ -1,0 +1,1 @@
+"""All that a center keeps, and all its SQL. docs/formats.md has the layout."""

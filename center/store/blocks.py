@@ -1,0 +1,147 @@
+"""Blocks in one file for each hour, and the runs in the catalogue that say where each one is.
+
+A block is committed to its hour first and to the runs after, so a run never points at nothing.
+"""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import msgspec
+
+from center.store import schema
+from center.store.database import Database, StoreError
+from common.block import BlockHead, ClockSource
+from common.errors import cause
+from common.files import sync_folder
+from common.spans import Run, Span, SpanSet
+from common.utc import SECOND_NS, to_datetime
+
+BLOCKS_FOLDER = "blocks"
+HOUR_S = 3600
+_FURTHEST_AHEAD_S = 24 * HOUR_S
+_OPEN_FILES = 8
+
+
+class Arrival(msgspec.Struct, frozen=True):
+    station: str
+    run: Run  # of one block
+    hour: int  # since 1970; names the file
+    block: bytes
+
+    @classmethod
+    def of(cls, station: str, head: BlockHead, block: bytes, now_ns: int) -> "Arrival":
+        run, now_s = head.run, now_ns // SECOND_NS
+        is_trusted = head.clock is not ClockSource.UNSET and run.start_s < now_s + _FURTHEST_AHEAD_S
+        return cls(station, run, (run.start_s if is_trusted else now_s) // HOUR_S, block)
+
+
+class Blocks:
+    def __init__(self, folder: Path, catalogue: Database) -> None:
+        self._folder = folder / BLOCKS_FOLDER
+        self._db = catalogue
+        self._files: dict[int, Database] = {}  # the last used at the end
+
+    def close(self) -> None:
+        while self._files:
+            self._files.popitem()[1].close()
+
+    def write(self, arrivals: Iterable[Arrival]) -> None:
+        """Commit the blocks to their files. Follow it with `index` in the catalogue."""
+        by_hour: dict[int, list[Arrival]] = {}
+        for arrival in arrivals:
+            by_hour.setdefault(arrival.hour, []).append(arrival)
+        for hour, of_hour in by_hour.items():
+            file = self._file(hour, create=True)
+            with file.transaction():
+                for arrival in of_hour:
+                    run = arrival.run
+                    values = (run.start_s, arrival.station, run.epoch, run.first, arrival.block)
+                    file.rows("INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?)", *values)
+
+    def index(self, arrival: Arrival) -> None:
+        """Add the block to the runs, joined to its neighbours within the hour."""
+        station, run, hour = arrival.station, arrival.run, arrival.hour
+        key = "station = ? AND epoch = ? AND first"
+        select = "SELECT first, stop, start_s, hour FROM runs WHERE " + key
+        first, stop, start_s = run.first, run.stop, run.start_s
+        before = self._db.row(
+            f"{select} <= ? ORDER BY first DESC LIMIT 1", station, run.epoch, first
+        )
+        if before and before[1] > first:
+            return
+        after = self._db.row(f"{select} = ?", station, run.epoch, stop)
+        if after and after[2:] == (run.end_s, hour) and run.end_s % HOUR_S:
+            self._db.rows(f"DELETE FROM runs WHERE {key} = ?", station, run.epoch, stop)
+            stop = after[1]
+        joins = before and before[1:] == (first, start_s - first + before[0], hour)
+        if joins and start_s % HOUR_S:
+            first, start_s = before[0], before[2]
+        values = (station, run.epoch, first, stop, start_s, hour)
+        self._db.rows("INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", *values)
+
+    def add_lost(self, station: str, spans: Iterable[Span]) -> None:
+        for span in spans:
+            values = (station, span.epoch, span.first, span.stop)
+            self._db.rows("INSERT OR IGNORE INTO lost VALUES (?, ?, ?, ?)", *values)
+
+    def lacking(self, station: str, spans: Iterable[Span]) -> SpanSet:
+        rest = SpanSet(spans)
+        for span in list(rest):
+            rows = self._db.rows(
+                "SELECT epoch, first, stop FROM runs "
+                "WHERE station = ? AND epoch = ? AND first > ? AND first < ?",
+                station, span.epoch, span.first - HOUR_S, span.stop,
+            )  # fmt: skip
+            rest.remove(Span(*row) for row in rows)
+        return rest
+
+    def awaited(self, station: str, spans: Iterable[Span]) -> SpanSet:
+        """Those that are lacking, and that the station has not given up."""
+        rest = self.lacking(station, spans)
+        for epoch in {span.epoch for span in rest}:
+            sql = "SELECT epoch, first, stop FROM lost WHERE station = ? AND epoch = ?"
+            rest.remove(Span(*row) for row in self._db.rows(sql, station, epoch))
+        return rest
+
+    def runs(self, station: str, start_s: int, end_s: int) -> list[Run]:
+        """What is held of the window, in the order of time."""
+        return [run for run, _ in self._located(station, start_s, end_s)]
+
+    def read(self, station: str, start_s: int, end_s: int) -> Iterator[bytes]:
+        for run, hour in self._located(station, start_s, end_s):
+            file = self._file(hour, create=False)
+            rows = file.rows(
+                "SELECT block FROM blocks WHERE second IN (SELECT value FROM json_each(?)) "
+                "AND station = ? AND epoch = ? AND sequence - second = ? ORDER BY second",
+                json.dumps(list(range(run.start_s, run.end_s))),
+                station, run.epoch, run.first - run.start_s,
+            )  # fmt: skip
+            if len(rows) != run.stop - run.first:
+                raise StoreError(f"{file.path}: blocks of {station} are missing from the file")
+            yield from (row[0] for row in rows)
+
+    def _located(self, station: str, start_s: int, end_s: int) -> list[tuple[Run, int]]:
+        rows = self._db.rows(
+            "SELECT epoch, first, stop, start_s, hour FROM runs INDEXED BY runs_by_time "
+            "WHERE station = ? AND start_s >= ? AND start_s < ? ORDER BY start_s, epoch, first",
+            station, start_s - start_s % HOUR_S, end_s,
+        )  # fmt: skip
+        parts = ((Run(*row[:4]).between(start_s, end_s), row[4]) for row in rows)
+        return [(run, hour) for run, hour in parts if run]
+
+    def _file(self, hour: int, create: bool) -> Database:
+        file = self._files.pop(hour, None)
+        if file is None:
+            if create and not self._folder.is_dir():
+                try:
+                    self._folder.mkdir()
+                    sync_folder(self._folder.parent)
+                except OSError as error:
+                    raise StoreError(f"{self._folder}: {cause(error)}") from None
+            name = f"{to_datetime(hour * HOUR_S * SECOND_NS):%Y-%m-%dT%H}.sqlite"
+            file = Database(self._folder / name, schema.PARTITION, create)
+        self._files[hour] = file
+        if len(self._files) > _OPEN_FILES:
+            self._files.pop(next(iter(self._files))).close()
+        return file

@@ -1,0 +1,86 @@
+"""One versioned SQLite file whose commits survive a power cut."""
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import sqlite_utils
+
+from common.errors import YureError
+from common.files import sync_folder
+
+_BUSY_S = 10.0
+
+Migrations = Sequence[Sequence[str]]  # the statements that lead to version 1, 2, ...
+
+
+class StoreError(YureError):
+    """The disk is full or failing, or a file is missing or damaged."""
+
+
+class Database:
+    def __init__(self, path: Path, migrations: Migrations, create: bool = False) -> None:
+        self.path = path
+        address = f"file:{quote(bytes(path.absolute()))}?mode={'rwc' if create else 'rw'}"
+        with self._naming_errors():
+            connection = sqlite3.connect(address, _BUSY_S, isolation_level=None, uri=True)
+        try:
+            with self._naming_errors():
+                self._db = sqlite_utils.Database(connection, execute_plugins=False)
+                self._db.execute("PRAGMA synchronous = FULL")
+                self._migrate(migrations)
+        except StoreError:
+            connection.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    def rows(self, sql: str, *parameters: object) -> list[Any]:
+        """Run one statement. Outside a transaction it commits by itself."""
+        try:
+            return self._db.execute(sql, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise StoreError(f"{self.path}: {error}") from None
+
+    def row(self, sql: str, *parameters: object) -> Any:
+        return next(iter(self.rows(sql, *parameters)), None)
+
+    @contextmanager
+    def transaction(self, write: bool = True) -> Iterator[None]:
+        """All or nothing. With `write` off, one consistent view that holds up no writer."""
+        self.rows("BEGIN IMMEDIATE" if write else "BEGIN")
+        try:
+            yield
+            self.rows("COMMIT")
+        except BaseException:
+            with suppress(sqlite3.Error):  # SQLite has rolled back by itself after an I/O error
+                self._db.conn.rollback()
+            raise
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError) as error:
+            raise StoreError(f"{self.path}: {error}") from None
+
+    def _migrate(self, migrations: Migrations) -> None:
+        version = self.row("PRAGMA user_version")[0]
+        if version > len(migrations):
+            raise StoreError(
+                f"{self.path}: store format {version} is newer than this yure's "
+                f"({len(migrations)}); upgrade yure. Nothing was changed"
+            )
+        if version < len(migrations):
+            self._db.enable_wal()
+            with self.transaction():
+                # Another process may have been quicker.
+                for statements in migrations[self.row("PRAGMA user_version")[0] :]:
+                    for statement in statements:
+                        self.rows(statement)
+                self.rows(f"PRAGMA user_version = {len(migrations)}")
+            sync_folder(self.path.parent)

@@ -1,0 +1,108 @@
+"""Events: which triggers belong together, and the document that was last made of each."""
+
+import zlib
+from typing import Any
+
+import msgspec
+
+from center.documents import Event, EventSummary
+from center.store.database import Database
+
+
+class Onset(msgspec.Struct, frozen=True, array_like=True, order=True):
+    """One trigger, with the span of record around it."""
+
+    time_ns: int
+    station: str
+    start_ns: int
+    end_ns: int  # of its record and those that continue it
+    is_open: bool
+
+
+class Grouping(msgspec.Struct, frozen=True):
+    id: str
+    is_confirmed: bool
+    onsets: tuple[Onset, ...]  # in the order of time
+
+    @property
+    def first_trigger_ns(self) -> int:
+        return self.onsets[0].time_ns
+
+
+Stalled = dict[str, int]  # for each station that was given up on, a digest of how far it had come
+
+_GROUPING = "id, is_confirmed, grouping"
+_onsets_decoder = msgspec.msgpack.Decoder(tuple[Onset, ...])
+_summary_decoder = msgspec.json.Decoder(EventSummary)
+
+
+class Events:
+    def __init__(self, catalogue: Database) -> None:
+        self._db = catalogue
+
+    def groupings(self, start_ns: int, end_ns: int) -> list[Grouping]:
+        """Those whose first trigger lies in the window, in the order they were made."""
+        sql = f"SELECT {_GROUPING} FROM events WHERE first_trigger_ns BETWEEN ? AND ?"
+        return [_grouping(row) for row in self._db.rows(f"{sql} ORDER BY rowid", start_ns, end_ns)]
+
+    def active(self) -> list[Grouping]:
+        """Those that need another look, the confirmed and the newest first."""
+        sql = f"SELECT {_GROUPING} FROM events INDEXED BY events_active WHERE is_active"
+        groupings = [_grouping(row) for row in self._db.rows(sql)]
+        return sorted(groupings, key=lambda g: (not g.is_confirmed, -g.first_trigger_ns))
+
+    def put_grouping(self, grouping: Grouping) -> None:
+        self._db.rows(
+            "INSERT INTO events (id, first_trigger_ns, is_confirmed, is_active, grouping) "
+            "VALUES (?1, ?2, ?3, 1, ?4) ON CONFLICT DO UPDATE "
+            "SET first_trigger_ns = ?2, is_confirmed = ?3, is_active = 1, grouping = ?4",
+            grouping.id, grouping.first_trigger_ns, grouping.is_confirmed,
+            msgspec.msgpack.encode(grouping.onsets),
+        )  # fmt: skip
+
+    def activate(self, identity: str) -> None:
+        self._db.rows("UPDATE events SET is_active = 1 WHERE id = ? AND NOT is_active", identity)
+
+    def merge(self, alias: str, event: str) -> None:
+        self._db.rows("DELETE FROM events WHERE id = ?", alias)
+        self._db.rows("UPDATE aliases SET event = ? WHERE event = ?", event, alias)
+        self._db.rows("INSERT INTO aliases VALUES (?, ?)", alias, event)
+
+    def is_taken(self, identity: str) -> bool:
+        sql = "SELECT 1 FROM events WHERE id = ?1 UNION ALL SELECT 1 FROM aliases WHERE alias = ?1"
+        return self._db.row(sql, identity) is not None
+
+    def stalled(self, identity: str) -> Stalled:
+        row = self._db.row("SELECT stalled FROM events WHERE id = ?", identity)
+        return msgspec.msgpack.decode(row[0], type=Stalled) if row and row[0] else {}
+
+    def put_document(self, event: Event, stalled: Stalled, is_active: bool) -> None:
+        fields = {name: getattr(event, name) for name in EventSummary.__struct_fields__}
+        self._db.rows(
+            "UPDATE events SET summary = ?, document = ?, stalled = ?, is_active = ? WHERE id = ?",
+            msgspec.json.encode(fields).decode(), zlib.compress(msgspec.json.encode(event), 1),
+            msgspec.msgpack.encode(stalled), is_active, event.id,
+        )  # fmt: skip
+
+    def summaries(self, unconfirmed: bool, newest: int = -1) -> list[EventSummary]:
+        """Oldest first."""
+        rows = self._db.rows(
+            "SELECT summary FROM events WHERE summary IS NOT NULL AND (is_confirmed OR ?) "
+            "ORDER BY first_trigger_ns DESC, id DESC LIMIT ?",
+            unconfirmed, newest,
+        )  # fmt: skip
+        summaries = (_summary_decoder.decode(row[0]) for row in reversed(rows))
+        return [summary for summary in summaries if summary.confirmed or unconfirmed]
+
+    def document(self, identity: str) -> Event | None:
+        """By its id, or by that of an event that was merged into it."""
+        row = self._db.row(
+            "SELECT document FROM events "
+            "WHERE id = coalesce((SELECT event FROM aliases WHERE alias = ?1), ?1)",
+            identity,
+        )
+        return msgspec.json.decode(zlib.decompress(row[0]), type=Event) if row and row[0] else None
+
+
+def _grouping(row: Any) -> Grouping:
+    return Grouping(row[0], bool(row[1]), _onsets_decoder.decode(row[2]))

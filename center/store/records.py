@@ -1,0 +1,68 @@
+"""The records that stations have told of."""
+
+import msgspec
+from msgspec.structs import replace
+
+from center.store.database import Database
+from common.utc import SECOND_NS
+from common.wire import LONGEST_RECORD_S, MAX_TRIGGERS, Ending, Record, RecordId
+
+_decoder = msgspec.msgpack.Decoder(Record)
+
+
+class Records:
+    def __init__(self, catalogue: Database) -> None:
+        self._db = catalogue
+
+    def put(self, station: str, record: Record) -> bool:
+        """Keep the newest version. Returns whether anything changed."""
+        row = self._db.row(
+            "SELECT record FROM records WHERE station = ? AND epoch = ? AND number = ?",
+            station, record.id.epoch, record.id.number,
+        )  # fmt: skip
+        if row:
+            known = _decoder.decode(row[0])
+            if known.version >= record.version:
+                return False
+            # A station that crashed may have forgotten a trigger that it had told.
+            kept = (t for t in known.triggers if record.start_ns <= t.time_ns <= record.end_ns)
+            triggers = sorted({*kept, *record.triggers}, key=lambda trigger: trigger.time_ns)
+            record = replace(record, triggers=tuple(triggers[:MAX_TRIGGERS]))
+        self._write(station, record)
+        if record.triggers:
+            self._db.rows(
+                "INSERT INTO last_triggers VALUES (?, ?) ON CONFLICT DO UPDATE "
+                "SET time_ns = max(time_ns, excluded.time_ns)",
+                station, record.triggers[-1].time_ns,
+            )  # fmt: skip
+        return True
+
+    def close_others(self, station: str, still_open: RecordId | None) -> list[Record]:
+        """End the records that are open here, and that the station no longer knows of."""
+        rows = self._db.rows("SELECT record FROM records WHERE station = ? AND is_open", station)
+        abandoned = [r for row in rows if (r := _decoder.decode(row[0])).id != still_open]
+        for record in abandoned:
+            self._write(station, replace(record, ending=Ending.INTERRUPTED))
+        return abandoned
+
+    def between(self, start_ns: int, end_ns: int) -> dict[str, list[Record]]:
+        """Those that touch the window, for each station in the order of time."""
+        rows = self._db.rows(
+            "SELECT station, record FROM records WHERE start_ns BETWEEN ? AND ? AND end_ns >= ? "
+            "ORDER BY start_ns, epoch, number",
+            start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns, start_ns,
+        )  # fmt: skip
+        records: dict[str, list[Record]] = {}
+        for station, packed in rows:
+            records.setdefault(station, []).append(_decoder.decode(packed))
+        return records
+
+    def last_triggers_ns(self) -> dict[str, int]:
+        return dict(self._db.rows("SELECT station, time_ns FROM last_triggers"))
+
+    def _write(self, station: str, record: Record) -> None:
+        self._db.rows(
+            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?)",
+            station, record.id.epoch, record.id.number, record.start_ns, record.end_ns,
+            record.ending is None, msgspec.msgpack.encode(record),
+        )  # fmt: skip

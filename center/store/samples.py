@@ -1,0 +1,84 @@
+"""A window of one station's stored blocks as one array."""
+
+import msgspec
+import numpy as np
+
+from center.store.database import StoreError
+from center.store.store import Store
+from common.block import Block, BlockError, Floats, Origin, decode_block, to_gal
+from common.utc import SECOND_NS
+
+
+class Samples(msgspec.Struct, frozen=True, eq=False):
+    start_ns: int  # of the first sample, which may be a missing one
+    rate_hz: int
+    acc_gal: Floats  # (3, whole seconds), NaN where missing
+    gal_per_count: float  # the coarsest
+    held_s: int
+    has_shaken: bool
+    origin: Origin
+    reasons: tuple[str, ...]  # for blocks that were left out
+
+    def time_ns(self, index: int) -> int:
+        return self.start_ns + index * SECOND_NS // self.rate_hz
+
+
+def read_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Block]:
+    try:
+        return [decode_block(data) for data in store.blocks.read(station, start_s, end_s)]
+    except BlockError as error:
+        raise StoreError(f"{store.folder}: a block of {station} is damaged: {error}") from None
+
+
+def join_blocks(blocks: list[Block]) -> Samples | None:
+    """From the first second that is held to the last."""
+    if not blocks:
+        return None
+    blocks, reasons = _one_history(blocks)
+    first = min(blocks, key=lambda block: block.head.start_ns).head
+    rate_hz, seconds = first.rate_hz, {block.head.start_ns for block in blocks}
+    acc_gal = np.full((3, ((max(seconds) - first.start_ns) // SECOND_NS + 1) * rate_hz), np.nan)
+    filled = set()
+    for block in blocks:
+        at = (block.head.start_ns - first.start_ns) // SECOND_NS * rate_hz
+        second_gal = to_gal(block.counts, block.valid, block.head.gal_per_count)
+        target = acc_gal[:, at : at + rate_hz]
+        if at not in filled:
+            target[:] = second_gal
+        else:  # a second in two blocks: around a pause, or after the clock was set back
+            if (block.valid & np.isfinite(target)).any():
+                reasons.append("the station's clock repeated some time; the first samples count")
+            np.copyto(target, second_gal, where=np.isnan(target))
+        filled.add(at)
+    return Samples(
+        first.start_ns + first.offset_ns,
+        rate_hz,
+        acc_gal,
+        max(abs(scale) for block in blocks for scale in block.head.gal_per_count),
+        len(seconds),
+        any(block.head.shaking for block in blocks),
+        max(block.head.origin for block in blocks),
+        tuple(dict.fromkeys(reasons)),
+    )
+
+
+def _one_history(blocks: list[Block]) -> tuple[list[Block], list[str]]:
+    """Epochs that overlap in time may be two sensors on one key, so they are never merged."""
+    by_epoch: dict[tuple[int, int], list[Block]] = {}
+    for block in blocks:
+        by_epoch.setdefault((block.head.epoch, block.head.rate_hz), []).append(block)
+
+    def worth(of_epoch: list[Block]) -> tuple[int, int]:
+        return sum(block.head.shaking for block in of_epoch), len(of_epoch)
+
+    kept: list[Block] = []
+    reasons = []
+    for of_epoch in sorted(by_epoch.values(), key=worth, reverse=True):
+        taken = {block.head.start_ns for block in kept}
+        if kept and of_epoch[0].head.rate_hz != kept[0].head.rate_hz:
+            reasons.append("the sampling rate changed; the other rate's samples are left out")
+        elif sum(block.head.start_ns in taken for block in of_epoch) > 1:
+            reasons.append("two sources sent samples of the same time; one is left out")
+        else:  # a quick restart may share one second
+            kept += sorted(of_epoch, key=lambda block: block.head.sequence)
+    return kept, reasons

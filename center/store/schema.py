@@ -1,0 +1,55 @@
+"""The tables. A released version never changes: add the next one after it."""
+
+from center.store.database import Migrations
+
+CATALOGUE: Migrations = (
+    (
+        """CREATE TABLE stations (
+            code TEXT PRIMARY KEY COLLATE NOCASE, key TEXT UNIQUE, lat REAL, lon REAL,
+            enrolled_ns INTEGER NOT NULL)""",
+        "CREATE TABLE contacts (station TEXT PRIMARY KEY, contact BLOB NOT NULL)",
+        """CREATE TABLE runs (
+            station TEXT, epoch INTEGER, first INTEGER, stop INTEGER NOT NULL,
+            start_s INTEGER NOT NULL, hour INTEGER NOT NULL,
+            PRIMARY KEY (station, epoch, first)) WITHOUT ROWID""",
+        "CREATE INDEX runs_by_time ON runs (station, start_s, stop, hour)",
+        """CREATE TABLE lost (
+            station TEXT, epoch INTEGER, first INTEGER, stop INTEGER,
+            PRIMARY KEY (station, epoch, first, stop)) WITHOUT ROWID""",
+        """CREATE TABLE records (
+            station TEXT, epoch INTEGER, number INTEGER, start_ns INTEGER NOT NULL,
+            end_ns INTEGER NOT NULL, is_open INTEGER NOT NULL, record BLOB NOT NULL,
+            PRIMARY KEY (station, epoch, number))""",
+        "CREATE INDEX records_by_time ON records (start_ns)",
+        "CREATE INDEX records_open ON records (station) WHERE is_open",
+        """CREATE TABLE last_triggers (
+            station TEXT PRIMARY KEY, time_ns INTEGER NOT NULL) WITHOUT ROWID""",
+        """CREATE TABLE requests (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, event TEXT NOT NULL, station TEXT NOT NULL,
+            start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL, serial INTEGER NOT NULL,
+            answer BLOB, is_done INTEGER NOT NULL DEFAULT 0, UNIQUE (event, station))""",
+        "CREATE INDEX requests_by_serial ON requests (serial)",
+        "CREATE INDEX requests_undone ON requests (station, start_ns) WHERE NOT is_done",
+        """CREATE TABLE changes (
+            id INTEGER PRIMARY KEY AUTOINCREMENT, start_ns INTEGER NOT NULL,
+            end_ns INTEGER NOT NULL, of_records INTEGER NOT NULL)""",
+        """CREATE TABLE events (
+            id TEXT PRIMARY KEY, first_trigger_ns INTEGER NOT NULL, is_confirmed INTEGER NOT NULL,
+            is_active INTEGER NOT NULL, grouping BLOB NOT NULL, stalled BLOB,
+            summary TEXT, document BLOB)""",
+        "CREATE INDEX events_by_time ON events (first_trigger_ns)",
+        "CREATE INDEX events_active ON events (id) WHERE is_active",
+        "CREATE TABLE aliases (alias TEXT PRIMARY KEY, event TEXT NOT NULL) WITHOUT ROWID",
+        "CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID",
+    ),
+)
+
+PARTITION: Migrations = (
+    (
+        """CREATE TABLE blocks (
+            second INTEGER NOT NULL, station TEXT NOT NULL, epoch INTEGER NOT NULL,
+            sequence INTEGER NOT NULL, block BLOB NOT NULL)""",
+        # Time first: a commit then touches a few pages, and not one for each station.
+        "CREATE UNIQUE INDEX blocks_by_time ON blocks (second, station, epoch, sequence)",
+    ),
+)

@@ -1,0 +1,69 @@
+"""Values as people read them, the same in the terminal and in the console."""
+
+from center.documents import (
+    DataSource,
+    EventStation,
+    EventSummary,
+    FileRecord,
+    StationStatus,
+    Status,
+)
+from common.utc import SECOND_NS, from_iso
+
+UNKNOWN = "–"
+SOURCE_LABELS = {DataSource.REPLAY: "replayed records", DataSource.SIMULATION: "simulated"}
+_AGE_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
+
+
+def number(value: float | None, decimals: int = 1) -> str:
+    return UNKNOWN if value is None else f"{value:.{decimals}f}"
+
+
+def moment(iso: str | None) -> str:
+    return UNKNOWN if iso is None else iso[:19].replace("T", " ")
+
+
+def age(iso: str | None, now_iso: str) -> str:
+    if iso is None:
+        return "never"
+    seconds = max(0, (from_iso(now_iso) - from_iso(iso)) // SECOND_NS)
+    unit, size = next((pair for pair in _AGE_UNITS if seconds >= 2 * pair[1]), ("s", 1))
+    return f"{seconds // size} {unit} ago"
+
+
+def clock(station: StationStatus) -> str:
+    if station.clock_source is None:
+        return UNKNOWN
+    if station.clock_error_s is None:
+        return f"{station.clock_source}, error unknown"
+    return f"{station.clock_source} ±{station.clock_error_s * 1000:.3g} ms"
+
+
+def backlog(station: StationStatus) -> str:
+    return UNKNOWN if station.backlog_s is None else f"{station.backlog_s} s"
+
+
+def bound(row: EventStation | FileRecord) -> str:
+    """The sign before a measure of an unfinished record, which the truth may exceed."""
+    is_unfinished = row.status in (Status.PARTIAL, Status.COLLECTING)
+    return "≥" if is_unfinished and row.intensity is not None else ""
+
+
+def tally(event: EventSummary) -> str:
+    return ", ".join(f"{count} {status.value}" for status, count in event.status_counts.items())
+
+
+def event_labels(event: EventSummary) -> list[str]:
+    labels = [event.state.value, *["unconfirmed"] * (not event.confirmed)]
+    return labels + ([SOURCE_LABELS[event.source]] if event.source in SOURCE_LABELS else [])
+
+
+def strongest_first(rows: tuple[EventStation, ...]) -> list[EventStation]:
+    """Silent stations lead: they may be where the damage is."""
+
+    def rank(row: EventStation) -> tuple[int, float]:
+        if row.intensity_raw is None:
+            return (2 if row.status is Status.EXCLUDED else 0), 0.0
+        return 1, -row.intensity_raw
+
+    return sorted(rows, key=rank)
