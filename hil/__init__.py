@@ -1,0 +1,1 @@
+"""The rig: emulated devices and links around real stations and a real center."""

@@ -1,0 +1,1 @@
+"""Benchmarks. Each gives its figures beside their targets."""

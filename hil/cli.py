@@ -1,0 +1,71 @@
+"""The `yure-hil` and `yure-demo` commands."""
+
+import importlib
+import math
+import os
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common import command
+from common.errors import UsageError
+
+_FASTEST_SPEED = 200
+
+app = command.new_app("The rig: proves yure on a desk, with emulated sensors and links.")
+demo_app = command.new_app()
+
+
+class Benchmark(StrEnum):
+    """Each is a module of `hil.bench`."""
+
+    COLLECTION = "collection"
+
+
+@app.command()
+def bench(
+    name: Annotated[Benchmark, typer.Argument(help="What to measure.")],
+    json: command.JsonFlag = False,
+) -> None:
+    """Run a benchmark. The exit code is 1 if it misses a target."""
+    stop = command.stop_on_signals()
+    from hil.bench.figures import print_report
+
+    report = importlib.import_module(f"hil.bench.{name.value}").run(stop)
+    (command.print_json if json else print_report)(report)
+    raise typer.Exit(int(not report.is_met))
+
+
+@demo_app.command()
+def demo(
+    records: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Play real records, one station for each.")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(metavar="N", help="Times real time, from 0.1 to 200.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep the center's folder at DIR/center.")
+    ] = None,
+    json: command.JsonFlag = False,
+    version: command.VersionFlag = False,
+) -> None:
+    """Shake 20 stations in Sendai with a simulated earthquake, and watch the center collect it."""
+    if speed is not None and not (math.isfinite(speed) and 0.1 <= speed <= _FASTEST_SPEED):
+        raise UsageError(f"--speed {speed:g} is not allowed; use 0.1 to {_FASTEST_SPEED}")
+    stop = command.stop_on_signals()
+    from hil.demo import run_demo
+
+    raise typer.Exit(int(not run_demo(records, speed, out, json, stop)))
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command.run(app)
+
+
+def demo_main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    command.run(demo_app)

@@ -1,0 +1,1 @@
+"""Emulators of what a station is wired to."""

@@ -1,0 +1,1 @@
+"""Ground motion for the rig to play: simulated, or from real records."""

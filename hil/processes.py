@@ -1,0 +1,90 @@
+"""Real processes on loopback, and waiting for what they do."""
+
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TypeVar
+
+from common.errors import YureError
+
+Found = TypeVar("Found")
+
+_prctl = ctypes.CDLL(None).prctl
+_SET_PARENT_DEATH_SIGNAL = 1
+
+
+def _end_with_parent() -> None:
+    """A rig that is killed leaves no process behind."""
+    _prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
+
+
+class Service:
+    """A yure command that runs until it is stopped. What it prints goes to `log`."""
+
+    def __init__(
+        self, package: str, arguments: list[str], log: Path, environment: Mapping[str, str]
+    ) -> None:
+        self.log = log
+        with log.open("ab") as output:
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", package, *arguments],
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                env={**os.environ, **environment},
+                preexec_fn=_end_with_parent,
+            )
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    def children(self) -> list[int]:
+        listed = Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text()
+        return [int(pid) for pid in listed.split()]
+
+    def check(self) -> None:
+        if (code := self._process.poll()) is not None:
+            last_lines = "\n".join(self.log.read_text(errors="replace").splitlines()[-12:])
+            raise YureError(f"{self.log.stem} ended with code {code}:\n{last_lines}")
+
+    def kill(self) -> None:
+        """SIGKILL for it and all that it started, as a power cut would end them."""
+        for pid in (*self.children(), self.pid):
+            os.kill(pid, signal.SIGKILL)
+        self._process.wait()
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def wait(self, patience_s: float = 15.0) -> int:
+        try:
+            return self._process.wait(patience_s)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            return self._process.wait()
+
+
+def free_ports(count: int) -> list[int]:
+    probes = [socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [probe.getsockname()[1] for probe in probes]
+    for probe in probes:
+        probe.close()
+    return ports
+
+
+def wait_until(
+    find: Callable[[], Found | None], what: str, patience_s: float = 60.0, every_s: float = 0.05
+) -> Found:
+    deadline_s = time.monotonic() + patience_s
+    while not (found := find()):
+        if time.monotonic() > deadline_s:
+            raise YureError(f"gave up after {patience_s:.0f} s of waiting until {what}")
+        time.sleep(every_s)
+    return found

@@ -1,0 +1,135 @@
+"""A center and its stations in one folder, each a process as in the field."""
+
+import json
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Self
+
+import msgspec
+from msgspec.structs import replace
+
+from center.documents import ArrayStatus, Event
+from center.enrolment import add_station, init_center
+from center.geo import Position
+from center.status import array_status
+from center.store.store import Store
+from common.files import write_atomically
+from common.settings import load_settings, write_settings
+from common.station_settings import SETTINGS_FILE, StationSettings
+from common.utc import RIG_CLOCK_VARIABLE, Clock, RigClock, RigTime, SystemClock
+from hil.processes import Found, Service, free_ports, wait_until
+
+CENTER = "the center"  # no station can have this code
+
+Settings = Mapping[str, object]
+
+
+class Rig:
+    def __init__(
+        self, folder: Path, settings: Settings | None = None, rig_time: RigTime | None = None
+    ) -> None:
+        self.folder = folder = folder.absolute()
+        self.center = folder / "center"
+        self.ingest_port, console_port = free_ports(2)
+        self.console_url = f"http://127.0.0.1:{console_port}/"
+        binds = {
+            "ingest.bind": f"127.0.0.1:{self.ingest_port}",
+            "console.bind": f"127.0.0.1:{console_port}",
+        }
+        self.settings = init_center(self.center, _assignments({**binds, **(settings or {})}))
+        self.store = Store(self.center)
+        self.codes: list[str] = []
+        self.services: dict[str, Service] = {}
+        (folder / "logs").mkdir(exist_ok=True)
+        self._rig_time = rig_time
+        self._clock_file = folder / "clock.json"
+        self.clock: Clock = SystemClock()
+        if rig_time:
+            write_atomically(self._clock_file, msgspec.json.encode(rig_time))
+            self.clock = RigClock(self._clock_file)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.stop(*self.services)
+        self.store.close()
+
+    def station_folder(self, code: str) -> Path:
+        return self.folder / "stations" / code
+
+    def add_station(
+        self, code: str, position: Position | None, settings: Settings, via_port: int | None = None
+    ) -> Path:
+        """`via_port` puts a link between the station and the center."""
+        out = self.station_folder(code)
+        add_station(self.center, code, position, out, _assignments(settings), self.clock.now_ns())
+        if via_port:
+            written = load_settings(out / SETTINGS_FILE, StationSettings)
+            center = replace(written.centers[0], addresses=(f"127.0.0.1:{via_port}",))
+            write_settings(out / SETTINGS_FILE, replace(written, centers=(center,)))
+        self.codes.append(code)
+        return out
+
+    def start(self, *names: str) -> None:
+        """Stations by their code, and `CENTER`."""
+        environment = {RIG_CLOCK_VARIABLE: str(self._clock_file)} if self._rig_time else {}
+        for name in names:
+            if name == CENTER:
+                package, arguments, log = "center", ["serve", str(self.center)], "center.log"
+            else:
+                package, arguments = "station_agent", ["run", str(self.station_folder(name))]
+                log = f"station-{name}.log"
+            self.services[name] = Service(
+                package, arguments, self.folder / "logs" / log, environment
+            )
+
+    def start_all(self) -> None:
+        self.start(CENTER, *self.codes)
+        self.wait_until(self.is_all_online, "every station is online", 60 + 2 * len(self.codes))
+
+    def stop(self, *names: str) -> list[int]:
+        services = [self.services.pop(name) for name in names]
+        for service in services:
+            service.ask_to_stop()
+        return [service.wait() for service in services]
+
+    def kill(self, name: str) -> None:
+        self.services.pop(name).kill()
+
+    def release_clock(self) -> None:
+        assert self._rig_time
+        released = replace(self._rig_time, released_monotonic_ns=time.monotonic_ns())
+        write_atomically(self._clock_file, msgspec.json.encode(released))
+
+    def check(self) -> None:
+        for service in self.services.values():
+            service.check()
+
+    def wait_until(
+        self, find: Callable[[], Found | None], what: str, patience_s: float = 60.0
+    ) -> Found:
+        """Fails at once if a process ends meanwhile."""
+
+        def checked() -> Found | None:
+            self.check()
+            return find()
+
+        return wait_until(checked, what, patience_s)
+
+    def status(self) -> ArrayStatus:
+        return array_status(self.store, self.settings, self.clock.now_ns())
+
+    def is_all_online(self) -> bool:
+        running = (s for s in self.status().stations if s.station in self.services)
+        return all(station.online and station.version for station in running)
+
+    def events(self, unconfirmed: bool = False) -> list[Event]:
+        with self.store.snapshot():
+            summaries = self.store.events.summaries(unconfirmed)
+            return [event for s in summaries if (event := self.store.events.document(s.id))]
+
+
+def _assignments(settings: Settings) -> list[str]:
+    return [f"{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()]
