@@ -1,6 +1,7 @@
 """A center and its stations in one folder, each a process as in the field."""
 
 import json
+import socket
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -15,7 +16,7 @@ from center.geo import Position
 from center.status import array_status
 from center.store.store import Store
 from common.files import write_atomically
-from common.settings import load_settings, write_settings
+from common.settings import load_settings, split_address, write_settings
 from common.station_settings import SETTINGS_FILE, StationSettings
 from common.utc import RIG_CLOCK_VARIABLE, Clock, RigClock, RigTime, SystemClock
 from hil.processes import Found, Service, free_ports, wait_until
@@ -123,7 +124,14 @@ class Rig:
 
     def is_all_online(self) -> bool:
         running = (s for s in self.status().stations if s.station in self.services)
-        return all(station.online and station.version for station in running)
+        return all(s.online and s.version for s in running) and self.is_console_up()
+
+    def is_console_up(self) -> bool:
+        try:
+            socket.create_connection(split_address(self.settings.console.bind)).close()
+        except OSError:
+            return False
+        return True
 
     def events(self, unconfirmed: bool = False) -> list[Event]:
         with self.store.snapshot():

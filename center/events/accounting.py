@@ -76,7 +76,7 @@ def judge_triggered(
         reasons.append(f"{_STALLED}, and the record {'has no end' if is_open else 'is not whole'}")
     for record in records:
         if record.ending in _EARLY_ENDINGS and record.end_ns <= end_ns:
-            reasons.append(f"{_EARLY_ENDINGS[record.ending]} at {_clock(record.end_ns)} UTC")
+            reasons.append(f"{_EARLY_ENDINGS[record.ending]} by {_clock(record.end_ns)[:8]} UTC")
     reasons += _gap_reasons(uncovered([*wanted, main_shaking], measured.covered))
     reasons += [*measured.reasons, *measured.start_reasons, *measured.end_reasons * facts.is_cut]
     if not reasons and measured.measures.intensity_raw is None:

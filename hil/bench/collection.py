@@ -28,8 +28,9 @@ _RATE_HZ = 200
 _LINE = Line(bits_per_s=38_400, delay_s=0.03)
 _LEAD_S, _PROMISE_S, _SHAKING_S, _TAIL_S = 20, 180, 185, 60
 _SHAKING_GAL = 100.0
-# From the first trigger. The last two come while their lines are busy with a requested window.
-_ONSETS_S = (*(0.37 * n for n in range(13)), 6.5, 164.5)
+# From the first trigger. The late ones come while their lines carry a requested window.
+_EARLY = 10
+_ONSETS_S = (*(0.07 * n for n in range(_EARLY)), 1.6, 2.45, 3.3, 6.5, 164.5)
 _METHOD = (
     f"20 stations at {_RATE_HZ} Hz on pseudo-terminals, in real time, each behind an emulated line "
     f"of {_LINE.bits_per_s:,} bit/s with {_LINE.delay_s * 1000:.0f} ms each way. The simulated "
@@ -105,23 +106,24 @@ def _watch(
             if final_s is not None and rig.store.is_analysed():
                 break
         time.sleep(0.01)
-    delays_s = [
-        None if s.known_ns is None else (s.known_ns - s.sensor.time_ns(s.onset)) / SECOND_NS
-        for s in stations.values()
-        if s.onset is not None
-    ]
-    known_s = [delay_s for delay_s in delays_s if delay_s is not None]
-    slowest_s = max(known_s) if known_s == delays_s else None
+    triggered = [station for station in stations.values() if station.onset is not None]
+    on_idle, on_busy = (_slowest_s(part) for part in (triggered[:_EARLY], triggered[_EARLY:]))
     events = rig.events()
     exact = sum(_is_exact(rig, events[0], *item) for item in stations.items()) if events else 0
     return [
         *promise,
-        Figure.at_most("trigger known at the center, slowest", slowest_s, "s", 0.5),
+        Figure.at_most("trigger known at the center, slowest", on_idle, "s", 0.5),
+        Figure.at_most("late trigger on a busy line known, slowest", on_busy, "s", 0.5),
         Figure.at_most("event final after its last sample", final_s, "s", 5),
         Figure.at_least(
             "stations complete or quiet, bit for bit", exact, "stations", len(stations)
         ),
     ]
+
+
+def _slowest_s(stations: list[_Station]) -> float | None:
+    delays_ns = [s.known_ns - s.sensor.time_ns(s.onset) for s in stations if s.known_ns and s.onset]
+    return max(delays_ns) / SECOND_NS if len(delays_ns) == len(stations) else None
 
 
 def _promise(rig: Rig, first_ns: int) -> list[Figure]:

@@ -32,6 +32,7 @@ class _Line(msgspec.Struct):
     counter: int | None
     values: Values
     lost_before: int  # samples in the damaged lines just before it
+    after_digits: bool  # all of that damage was bare digits
 
 
 class TextLines:
@@ -80,8 +81,9 @@ class TextLines:
             ns, ew, ud = numbers[-3:]
             if min(ns, ew, ud) >= -(2**31) and max(ns, ew, ud) < 2**31:
                 lost = 0 if self._damage is None else max(1, math.ceil(self._damage - 1e-9))
-                self._damage = None
-                return _Line(numbers[0] if len(numbers) == 4 else None, (ns, ew, ud), lost)
+                after_digits, self._damage = self._damage == 0, None
+                counter = numbers[0] if len(numbers) == 4 else None
+                return _Line(counter, (ns, ew, ud), lost, after_digits)
         # Separators tell how many samples were merged into this line, or what part of one it is.
         share = len(re.findall(_SEPARATOR, text)) / max(2, self._fields - 1)
         if not _FRAGMENT.fullmatch(text):
@@ -111,6 +113,8 @@ class TextLines:
             cut_after = self._damage is not None
         beside_damage = step > 1 or cut_after or not counter_is_sound
         if beside_damage and not self._is_plausible(line, following):
+            if following and following.after_digits:
+                following.lost_before = 0  # they were the end of this line, and no sample
             return []
         self._recent.append(line.values)
         return [(self._index, line.values)]

@@ -11,7 +11,8 @@ import msgspec
 from common.spans import Span
 from common.wire import RecordId
 
-_QUEUE_S = 0.15
+_GROWTH = 1.25  # a round trip, until the link is full
+_SHORTEST_WINDOW_S = 0.2  # so that jitter does not starve a fast link
 _LARGEST_WINDOW_BYTES = 256 * 1024
 _RATE_MEMORY_S = 10.0
 _PATIENCE_S = 10.0
@@ -36,12 +37,20 @@ class Flight:
     @property
     def has_room(self) -> bool:
         rate = self._rates[0][1] if self._rates else 0.0
-        window_bytes = rate * (1.25 * self._shortest_trip_s + _QUEUE_S)
+        window_bytes = rate * max(_GROWTH * self._shortest_trip_s, _SHORTEST_WINDOW_S)
         return self._bytes <= min(window_bytes, _LARGEST_WINDOW_BYTES)
 
     @property
     def patience_s(self) -> float:
         return _PATIENCE_S + 4 * self._trip_s
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._sent
+
+    def time_trip(self, trip_s: float) -> None:
+        self._shortest_trip_s = min(self._shortest_trip_s, trip_s)
+        self._trip_s += (trip_s - self._trip_s) / 8
 
     def spans(self) -> list[Span]:
         return [item for item in self._sent if isinstance(item, Span)]
@@ -56,8 +65,7 @@ class Flight:
             return
         self._delivered_bytes += sent.size_bytes
         trip_s = max(now_s - sent.at_s, 1e-3)
-        self._shortest_trip_s = min(self._shortest_trip_s, trip_s)
-        self._trip_s += (trip_s - self._trip_s) / 8
+        self.time_trip(trip_s)
         rate = (self._delivered_bytes - sent.delivered_bytes) / trip_s
         while self._rates and self._rates[-1][1] <= rate:
             self._rates.pop()

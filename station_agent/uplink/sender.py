@@ -23,6 +23,7 @@ _LIVE_BLOCKS = 3
 _MAX_REQUESTS = 256
 _WELCOME_PATIENCE_S = 10.0
 _HEARTBEAT_SPACING_S = 0.5
+_IDLE_S = 2.0
 
 HeartbeatSource = Callable[[int, bool], wire.Heartbeat]  # from the backlog and `records_told`
 
@@ -51,6 +52,7 @@ class Sender:
         self._listed: set[RecordId] = set()
         self._requests: dict[int, wire.Request] = {}
         self._beaten_s = float("-inf")
+        self._probed_s: float | None = None
         self._has_news = True
 
     @property
@@ -67,6 +69,8 @@ class Sender:
         if owed or any(r.start_ns - SECOND_NS < head.start_ns < r.end_ns for r in requests):
             self._owe([head.span])
             self._live.append(head.span)
+        else:
+            self._live.clear()
 
     def add_record(self, record: Record) -> None:
         self._untold[record.id] = self._to_tell[record.id] = None
@@ -123,6 +127,9 @@ class Sender:
         self._to_tell.clear()
         due_s = _HEARTBEAT_SPACING_S if self._has_news else self._hello.heartbeat_s
         if now_s - self._beaten_s >= due_s:
+            # On an idle link its ack times the round trip, without a block's time on the line.
+            is_idle = flight.is_empty and _IDLE_S <= now_s - self._beaten_s < float("inf")
+            self._probed_s = now_s if is_idle else None
             self._beaten_s, self._has_news = now_s, False
             self._await_reply(now_s)
             untold = (records[key] for key in self._untold if key in records)
@@ -192,6 +199,9 @@ class Sender:
                 self._listed.discard(key)
                 landed.append(key)
         if self._flight:
+            if self._probed_s is not None:
+                self._flight.time_trip(max(now_s - self._probed_s, 1e-3))
+                self._probed_s = None
             landed += [span for span in self._flight.spans() if not self._owed.overlaps([span])]
             for item in landed:
                 self._flight.acked(item, now_s)
