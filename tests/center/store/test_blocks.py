@@ -1,0 +1,63 @@
+import sqlite3
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from center.store.blocks import Arrival
+from center.store.database import StoreError
+from center.store.samples import join_blocks
+from center.store.store import Store
+from common.block import ClockSource, encode_block
+from common.spans import Span
+from tests.blocks import START_S, make_block
+
+
+def put(store, blocks):
+    arrivals = [Arrival.of("A", b.head, encode_block(b), START_S * 10**9) for b in blocks]
+    store.blocks.write(arrivals)
+    with store.transaction():
+        for arrival in arrivals:
+            store.blocks.index(arrival)
+
+
+@settings(max_examples=25)
+@given(st.lists(st.integers(0, 11), max_size=30))
+def test_blocks_in_any_order_and_number_are_held_once_across_an_hours_end(sequences):
+    def block(sequence):
+        return make_block(sequence, second=START_S - 5 + sequence)
+
+    with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
+        put(store, map(block, sequences))
+        held = sorted(set(sequences))
+        assert list(store.blocks.read("A", 0, 2**32)) == [encode_block(block(n)) for n in held]
+        assert len(store.blocks.lacking("A", [Span(1, 0, 12)])) == 12 - len(held)
+        starts = [n for n in held if n - 1 not in held or n == 5]
+        assert [run.first for run in store.blocks.runs("A", 0, 2**32)] == starts
+
+
+def test_a_block_with_an_unset_clock_is_filed_by_its_arrival(tmp_path):
+    with Store(tmp_path, create=True) as store:
+        put(store, [make_block(second=40, clock=ClockSource.UNSET)])
+        assert len(list(store.blocks.read("A", 40, 41))) == 1
+    assert [path.name for path in (tmp_path / "blocks").iterdir()] == ["2027-01-15T08.sqlite"]
+
+
+def test_a_newer_store_is_refused(tmp_path):
+    Store(tmp_path, create=True).close()
+    sqlite3.connect(tmp_path / "catalogue.sqlite").execute("PRAGMA user_version = 99")
+    with pytest.raises(StoreError, match="store format 99 is newer"):
+        Store(tmp_path)
+
+
+def test_epochs_that_overlap_in_time_are_never_merged():
+    ones, twos = np.ones((3, 100), np.int32), np.full((3, 100), 2, np.int32)
+    samples = join_blocks(
+        [make_block(n, counts=ones) for n in range(5)]
+        + [make_block(n, counts=twos, epoch=2) for n in range(3, 7)]
+    )
+    np.testing.assert_array_equal(samples.acc_gal, np.full((3, 500), 0.001))
+    assert "two sources" in samples.reasons[0]

@@ -1,0 +1,56 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.tabletop import Tabletop
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Real records, which are not part of the project."""
+    folder = Path(os.environ.get("YURE_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real records are absent; set YURE_TEST_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def run():
+    """Runs an installed command, which must exit with `code` and never with a traceback."""
+
+    def run(command, *arguments, code=0):
+        program = Path(sys.executable).with_name(command)
+        done = subprocess.run(
+            [program, *map(str, arguments)], capture_output=True, text=True, timeout=300
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == code, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def tabletop(tmp_path):
+    table = Tabletop(tmp_path)
+    yield table
+    table.store.close()
+
+
+@pytest.fixture(scope="session")
+def browser():
+    from playwright.sync_api import sync_playwright
+
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program)

@@ -1,0 +1,80 @@
+"""Small simulated record files, written from the formats' descriptions or by ObsPy."""
+
+import numpy as np
+import obspy
+from obspy.core.inventory import (
+    Channel,
+    InstrumentSensitivity,
+    Inventory,
+    Network,
+    Response,
+    Station,
+)
+
+_times_s = np.arange(2000) / 100
+_noise = np.random.default_rng(0).normal(size=(3, 2000))
+COUNTS = np.rint(_noise * (20 + 50_000 * np.exp(-((_times_s - 8) ** 2)))).astype(np.int32)
+GAL = COUNTS / 1000
+START = obspy.UTCDateTime("2025-12-31T14:59:55Z")  # five seconds before the new year in Japan
+
+
+def knet_text(counts, direction, code="TST001"):
+    header = {
+        "Origin Time": "2025/12/31 23:59:00",
+        "Lat.": "38.000",
+        "Long.": "141.000",
+        "Depth. (km)": "10",
+        "Mag.": "5.0",
+        "Station Code": code,
+        "Station Lat.": "38.2500",
+        "Station Long.": "140.9000",
+        "Station Height(m)": "12",
+        "Record Time": "2026/01/01 00:00:10",
+        "Sampling Freq(Hz)": "100Hz",
+        "Duration Time(s)": str(len(counts) // 100),
+        "Dir.": direction,
+        "Scale Factor": "2000(gal)/2000000",
+        "Max. Acc. (gal)": f"{np.abs(counts - counts.mean()).max() / 1000:.3f}",
+        "Last Correction": "2025/12/31 23:59:55",
+        "Memo.": "",
+    }
+    lines = [f"{label:18}{value}" for label, value in header.items()]
+    lines += ["".join(f"{n:8d} " for n in counts[at : at + 8]) for at in range(0, len(counts), 8)]
+    return "\n".join(lines) + "\n"
+
+
+def write_knet(folder, counts=COUNTS, code="TST001"):
+    folder.mkdir(exist_ok=True)
+    for row, direction in zip(counts, ("N-S", "E-W", "U-D"), strict=True):
+        (folder / f"{code}.{direction.replace('-', '')}").write_text(
+            knet_text(row, direction, code)
+        )
+    return folder
+
+
+def jma_text():
+    header = (
+        "SITE CODE= 4A0試験町  ,38.0,141.0, 10,5.0\n LAT.=   38.2500\n LON.=  140.9000\n"
+        " SAMPLING RATE= 100Hz\n UNIT  = gal(cm/s/s)\n"
+        "INITIAL TIME = 2025 12 31 23 59 55\n NS,EW,UD\n"
+    )
+    return header + "".join(f"{ns:.3f},{ew:.3f},{ud:.3f}\n" for ns, ew, ud in GAL.T)
+
+
+def stream(counts=COUNTS, channels=("HNN", "HNE", "HNZ")):
+    header = {"network": "XX", "station": "TST", "sampling_rate": 100, "starttime": START}
+    pairs = zip(counts, channels, strict=True)
+    return obspy.Stream([obspy.Trace(row.copy(), header | {"channel": c}) for row, c in pairs])
+
+
+def write_mseed(folder, traces, azimuths=(0, 90, 0), dips=(0, 0, -90), unit="M/S**2"):
+    traces.write(folder / "data", "MSEED", reclen=512)
+    response = Response(instrument_sensitivity=InstrumentSensitivity(1e5, 1, unit, "COUNTS"))
+    codes = dict.fromkeys(trace.stats.channel for trace in traces)
+    channels = [
+        Channel(code, "", 38.25, 140.9, 0, 0, azimuth=azimuth, dip=dip, response=response)
+        for code, azimuth, dip in zip(codes, azimuths, dips, strict=True)
+    ]
+    inventory = Inventory([Network("XX", [Station("TST", 38.25, 140.9, 0, channels)])])
+    inventory.write(folder / "stations.xml", "STATIONXML")
+    return folder / "data"

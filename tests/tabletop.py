@@ -1,0 +1,177 @@
+"""Stations and a center in one process, on a clock that the test turns.
+
+Everything is the real code on real files, except that frames are handed over without sockets.
+"""
+
+import time
+from concurrent.futures import Future
+
+import numpy as np
+
+from center.enrolment import add_station, init_center
+from center.events.analysis import Analysis
+from center.ingest.receiver import Receiver
+from center.ingest.sessions import Moment, Peer
+from center.store.store import Store
+from common import wire
+from common.utc import from_iso, to_ns
+from station_agent.ring.disk import FolderDisk
+from station_agent.ring.flash import Flash
+from station_agent.ring.ring import Ring
+from station_agent.sensors.sensor import Chunk
+from station_agent.station import Station
+
+T0_NS = from_iso("2026-12-31T23:59:00Z")  # records run across an hour's, a day's and a year's end
+GAL_PER_COUNT = 0.001
+RATE_HZ = 100
+STEP_S = 0.5
+
+
+def near(east_km=0.0):
+    return 0.0, 100 + east_km / 111.195
+
+
+def calm(times_s):
+    return np.zeros((3, len(times_s)))
+
+
+def bursts(*spans):
+    """Circular motion of 1 Hz in each span of (start_s, end_s, gal), easing in and out."""
+
+    def motion(times_s):
+        size = sum(gal * np.minimum(times_s - a, b - times_s).clip(0, 1) for a, b, gal in spans)
+        angle = 2 * np.pi * times_s
+        return np.array([size * np.cos(angle), size * np.sin(angle), 0 * size])
+
+    return motion
+
+
+def at_once(job):
+    future = Future()
+    future.set_result(job())
+    return future
+
+
+class TableStation:
+    def __init__(self, table, code, settings, motion):
+        self.table, self.code, self.settings, self.motion = table, code, settings, motion
+        self.disk = FolderDisk(table.folder / code / "ring")
+        self.peer = None
+        self.agent = None
+        self.is_linked = self.is_sampling = True
+        self.loses = lambda message: False
+        self.boot()
+
+    def counts(self, first, stop):
+        index = np.arange(first, stop)
+        noise = np.array([index * 7 % 11, index * 5 % 13, index * 3 % 17 + 980_000])
+        return (np.rint(self.motion(index / RATE_HZ) / GAL_PER_COUNT) + noise).astype(np.int32)
+
+    def boot(self):
+        table = self.table
+        table.serial += 1
+        centers = [center.key for center in self.settings.centers]
+        ring = Ring(self.disk, self.settings.ring.size_mib * 2**20, centers)
+        self.flash = Flash(ring, centers, at_once)
+        self.agent = Station(self.settings, table.serial, self.flash, table, table.now_s)
+
+    def die(self):
+        self.unplug()
+        self.agent, self.is_linked = None, True
+
+    def unplug(self):
+        if self.peer:
+            self.table.receiver.disconnected(self.peer, self.table.moment)
+        self.peer, self.is_linked = None, False
+
+    def step(self):
+        table, now_s = self.table, self.table.now_s
+        if self.is_sampling:
+            first, stop = round((now_s - STEP_S) * RATE_HZ), round(now_s * RATE_HZ)
+            counts, start_ns = self.counts(first, stop), T0_NS + to_ns(first / RATE_HZ)
+            chunk = Chunk(first, counts, np.ones(counts.shape, bool), table.now_ns(), start_ns)
+            self.agent.take(chunk, now_s)
+        self.agent.tick(now_s)
+        self.flash.work(now_s)
+        self.flash.work(now_s)
+
+    def send(self):
+        table, sender = self.table, self.agent.senders[0]
+        if self.peer is None or sender.is_unanswered(table.now_s):
+            table.serial += 1
+            self.peer = Peer(self.code, b"%d" % table.serial)
+            sender.reset()
+        frames = sender.frames(table.now_s, self.agent.sampled_until_ns)
+        self.flash.work(table.now_s)
+        for frame in frames:
+            if not self.loses(wire.decode_from_station(frame)):
+                table.deliver(table.receiver.receive(self.peer, [frame], table.moment))
+        return bool(frames)
+
+
+class Tabletop:
+    def __init__(self, folder):
+        self.folder, self.center = folder, folder / "center"
+        self.settings = init_center(self.center, ["ingest.bind=127.0.0.1:1"])
+        self.stations = {}
+        self.now_s = 0.0
+        self.serial = 0
+        self.store = None
+        self.restart_center()
+
+    def restart_center(self):
+        if self.store:
+            self.store.close()
+        self.store = Store(self.center)
+        self.receiver = Receiver(self.store)
+        self.analysis = Analysis(self.store, self.settings.events)
+        for station in self.stations.values():
+            station.peer = None
+
+    def now_ns(self):
+        return T0_NS + to_ns(self.now_s)
+
+    @property
+    def moment(self):
+        return Moment(self.now_ns(), self.now_s, time.time())
+
+    def add(self, code, east_km, motion, *assignments):
+        assignments = [f"sensor.gal_per_count={GAL_PER_COUNT}", *assignments]
+        out = self.folder / code
+        settings = add_station(self.center, code, near(east_km), out, assignments, self.now_ns())
+        self.stations[code] = TableStation(self, code, settings, motion)
+        return self.stations[code]
+
+    def deliver(self, replies):
+        for peer, message in replies:
+            station = self.stations.get(peer.station)
+            if station and station.peer == peer and not station.loses(message):
+                decoded = wire.decode_from_center(wire.encode(message))
+                station.agent.senders[0].receive(decoded, self.now_s)
+
+    def run(self, until_s):
+        while self.now_s < until_s:
+            self.now_s += STEP_S
+            alive = [station for station in self.stations.values() if station.agent]
+            for station in alive:
+                station.step()
+            for _ in range(3):
+                has_sent = [station.send() for station in alive if station.is_linked]
+                self.deliver(self.receiver.commit(self.moment))
+                if not any(has_sent):
+                    break
+            if self.now_s % 1 == 0:
+                self.analysis.turn(self.now_s)
+
+    def events(self, unconfirmed=False):
+        return [self.store.events.document(e.id) for e in self.store.events.summaries(unconfirmed)]
+
+    def event(self):
+        (event,) = self.events()
+        return event
+
+    def rows(self):
+        return {row.station: row for row in self.event().stations}
+
+    def statuses(self):
+        return {code: row.status for code, row in self.rows().items()}
