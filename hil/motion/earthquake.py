@@ -1,4 +1,4 @@
-"""A simulated earthquake, by the stochastic method (Boore 2003, Pure Appl. Geophys. 160).
+"""A simulated earthquake, by the stochastic point-source method.
 
 Noise gets the spectrum of a Brune source after its path and a one-layer site, once for the P wave
 and once for S. It is plausible at 0.2 to 30 Hz and 10 to 100 km, and predicts nothing.
