@@ -1,5 +1,6 @@
 """What every command shares: exit codes, logging and stopping on a signal."""
 
+import io
 import logging
 import os
 import signal
@@ -49,6 +50,8 @@ def new_app(summary: str | None = None) -> typer.Typer:
 
 def run(command: Callable[[], object]) -> None:
     """Run a command; a failure that the user can act on becomes a message and an exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal that cannot show Japanese
     handler = logging.StreamHandler()
     formatter = logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%SZ")
     formatter.converter = time.gmtime
