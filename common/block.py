@@ -22,7 +22,7 @@ MAX_RATE_HZ = 1000
 
 _HEAD = struct.Struct("<BBBBqIqIHIH3d")
 _CRC = struct.Struct("<I")
-_SHAKING, _HAS_MASK = 1, 2
+_SHAKING, _HAS_MASK, _MISTIMED = 1, 2, 4
 _UNKNOWN_ERROR_US = 2**32 - 1
 
 Counts = NDArray[np.int32]
@@ -60,6 +60,7 @@ class BlockHead(msgspec.Struct, frozen=True, kw_only=True):
     gal_per_count: tuple[float, float, float]
     shaking: bool  # the trigger level was reached in this second
     origin: Origin
+    mistimed: bool = False  # the samples do not come at the rate or time that is stated
 
     @property
     def span(self) -> Span:
@@ -89,7 +90,7 @@ def encode_block(block: Block) -> bytes:
     mask = b"" if whole else np.packbits(block.valid).tobytes()
     body = _HEAD.pack(
         BLOCK_FORMAT,
-        _SHAKING * head.shaking | _HAS_MASK * (not whole),
+        _SHAKING * head.shaking | _HAS_MASK * (not whole) | _MISTIMED * head.mistimed,
         head.clock,
         head.origin,
         head.epoch,
@@ -134,6 +135,7 @@ def decode_head(data: bytes) -> BlockHead:
         gal_per_count=(gal_per_count[0], gal_per_count[1], gal_per_count[2]),
         shaking=bool(flags & _SHAKING),
         origin=Origin(origin),
+        mistimed=bool(flags & _MISTIMED),
     )
 
 

@@ -66,7 +66,8 @@ def run_demo(
     with ExitStack() as stack:
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="yure-demo-")))
         rig_time = RigTime(origin_ns, speed, length_ns + _RUN_OUT_NS)
-        rig = stack.enter_context(Rig(folder, {"array.name": programme.title}, rig_time))
+        settings = {"array.name": programme.title, "events.min_stations": programme.min_stations}
+        rig = stack.enter_context(Rig(folder, settings, rig_time))
         for line in (programme.title, *programme.notes):
             progress.say(line)
         _start(rig, programme, progress, stop)

@@ -9,10 +9,12 @@ from station_agent.clock.quality import system_error_ns, system_source
 from station_agent.clock.rate_meter import RateMeter
 from station_agent.clock.resampler import Resampler
 from station_agent.clock.seconds import Second, SecondCutter
-from station_agent.clock.timeline import Stretch, Timeline
+from station_agent.clock.timeline import LARGEST_RATE_ERROR, Stretch, Timeline
 from station_agent.recorder import Recorder
 from station_agent.sensors.sensor import Chunk
 from station_agent.trigger import TriggerLevel
+
+_LARGEST_DRIFT_S = 2
 
 
 class Acquisition:
@@ -52,10 +54,11 @@ class Acquisition:
         """The device was opened again, and numbers its samples anew."""
         self._take(self._timeline.restart())
 
-    def flush(self) -> None:
+    def flush(self, may_go_on: bool = False) -> None:
         """No more samples are coming for now: finish the block that they would have filled."""
         self._take(self._timeline.flush())
-        self._cut(self._resampler.flush() if self._resampler else [])
+        if self._resampler and not may_go_on:  # its last samples need their later neighbours
+            self._cut(self._resampler.flush())
         self._finish(self._cutter.flush())
 
     def _take(self, stretches: list[Stretch]) -> None:
@@ -92,6 +95,7 @@ class Acquisition:
                 gal_per_count=self._gal_per_count,
                 shaking=self._recorder.has_shaken(second.start_ns),
                 origin=self._origin,
+                mistimed=self.timing_fault is not None,
             )
             self._sequence += 1
             self._deliver(Block(head, second.counts, second.valid))
@@ -108,6 +112,12 @@ class Acquisition:
         ) + SECOND_NS // self._sensor.rate_hz
 
     @property
-    def drift_ns(self) -> int:
-        """How far sample times lie behind the station's clock."""
-        return self._timeline.lateness_ns
+    def timing_fault(self) -> str | None:
+        rate_hz = self._sensor.rate_hz
+        ratio = (self.meter.rate_hz or rate_hz) / rate_hz
+        if abs(ratio - 1) > LARGEST_RATE_ERROR:
+            pace = "faster" if ratio > 1 else "slower"
+            return f"samples come {pace} than sensor.rate_hz = {rate_hz}"
+        if abs(self._timeline.lateness_ns) > _LARGEST_DRIFT_S * SECOND_NS:
+            return f"sample times are over {_LARGEST_DRIFT_S} s from the station's clock"
+        return None

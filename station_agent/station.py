@@ -20,7 +20,6 @@ log = logging.getLogger(__name__)
 
 _SILENCE_S = 2.0
 _SILENCE_TO_CLOSE_S = 10.0
-_LARGEST_RATE_ERROR = 0.05
 _NO_SCALE = "sensor.gal_per_count is not set in station.toml, so nothing is recorded"
 
 
@@ -73,8 +72,9 @@ class Station:
         silent_s = now_s - self._heard_s
         if silent_s >= _SILENCE_S and not self._is_silent:
             self._is_silent = True
-            self.flush()
+            self.flush(may_go_on=True)
         if silent_s >= max(_SILENCE_TO_CLOSE_S, self._settings.trigger.quiet_s):
+            self.flush()
             self._recorder.close(Ending.SENSOR_SILENT)
         alarms = self._current_alarms(now_s)
         if alarms != self._alarms:
@@ -85,9 +85,9 @@ class Station:
             self._alarms = alarms
             self._report_health()
 
-    def flush(self) -> None:
+    def flush(self, may_go_on: bool = False) -> None:
         if self._acquisition:
-            self._acquisition.flush()
+            self._acquisition.flush(may_go_on)
 
     @property
     def sampled_until_ns(self) -> int:
@@ -127,15 +127,10 @@ class Station:
         elif self._is_silent:
             if not (self._sensor_trouble or self._has_finished):
                 alarms.append(f"no samples are coming from {sensor.port}")
+        elif acquisition.clock is ClockSource.UNSET:
+            alarms.append("the station's clock is not set")
         else:
-            ratio = (acquisition.meter.rate_hz or sensor.rate_hz) / sensor.rate_hz
-            if acquisition.clock is ClockSource.UNSET:
-                alarms.append("the station's clock is not set")
-            elif abs(ratio - 1) > _LARGEST_RATE_ERROR:
-                pace = "faster" if ratio > 1 else "slower"
-                alarms.append(f"samples come {pace} than sensor.rate_hz = {sensor.rate_hz}")
-            elif abs(acquisition.drift_ns) > SECOND_NS:
-                alarms.append("sample times are over 1 s from the station's clock")
+            alarms.append(acquisition.timing_fault)
         return tuple(alarm[:400] for alarm in alarms if alarm)
 
     def _heartbeat(self, backlog_blocks: int, records_told: bool) -> wire.Heartbeat:

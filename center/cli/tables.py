@@ -56,7 +56,7 @@ def print_status(status: ArrayStatus) -> None:
 
 def print_events(events: list[EventSummary]) -> None:
     if not events:
-        print("No events.")
+        print("No confirmed events. `--unconfirmed` lists triggers too few to confirm one.")
         return
     rows = (
         (

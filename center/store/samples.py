@@ -17,7 +17,7 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
     held_s: int
     has_shaken: bool
     origin: Origin
-    reasons: tuple[str, ...]  # for blocks that were left out
+    reasons: tuple[str, ...]  # for blocks that were left out or are in doubt
 
     def time_ns(self, index: int) -> int:
         return self.start_ns + index * SECOND_NS // self.rate_hz
@@ -38,6 +38,10 @@ def join_blocks(blocks: list[Block]) -> Samples | None:
     first = min(blocks, key=lambda block: block.head.start_ns).head
     rate_hz, seconds = first.rate_hz, {block.head.start_ns for block in blocks}
     acc_gal = np.full((3, ((max(seconds) - first.start_ns) // SECOND_NS + 1) * rate_hz), np.nan)
+    if any(block.head.mistimed for block in blocks):
+        reasons.append(
+            "its samples did not come at the set rate, so times and measures are in doubt"
+        )
     filled = set()
     for block in blocks:
         at = (block.head.start_ns - first.start_ns) // SECOND_NS * rate_hz

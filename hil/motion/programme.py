@@ -30,3 +30,4 @@ class Programme(msgspec.Struct, frozen=True):
     title: str
     parts: list[Part]
     notes: list[str]
+    min_stations: int = 3

@@ -41,7 +41,8 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
             parts.append(_part(record, {part.code.upper() for part in parts}))
     played, notes = [], []
     free_ns = None
-    for together in _split_in_time(parts):
+    earthquakes = _split_in_time(parts)
+    for together in earthquakes:
         first_ns, last_ns = together[0].start_ns, max(part.end_ns for part in together)
         shift_ns = 0 if free_ns is None else (free_ns - first_ns) // SECOND_NS * SECOND_NS
         if shift_ns:
@@ -49,7 +50,9 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
             notes.append(f"The records of {taken}Z play at {shifted}Z, after those before them.")
         played += [_place(part, shift_ns, last_ns) for part in together]
         free_ns = last_ns + shift_ns + _SHORTENED_PAUSE_NS
-    return Programme(f"Replay of {path.resolve().name}"[:100], played, notes), problems
+    min_stations = min([3, *map(len, earthquakes)])
+    title = f"Replay of {path.resolve().name}"[:100]
+    return Programme(title, played, notes, min_stations), problems
 
 
 def _why_unplayable(record: Record) -> str | None:

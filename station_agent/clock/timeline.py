@@ -18,7 +18,10 @@ _FIT_POINTS = 120  # one a second
 _POINTS_FOR_RATE = 8
 _STEER_S = 10
 _LARGEST_STEER = 0.005
-_LARGEST_DRIFT = 0.02  # beyond it the rate is set wrongly, and no crystal is to blame
+_CATCH_UP_SHARE = 0.1  # of the time that passes
+_LONGEST_CATCH_UP_NS = 30 * SECOND_NS
+_STALL_NS = SECOND_NS // 10
+LARGEST_RATE_ERROR = 0.05  # beyond it the rate is set wrongly, and no crystal is to blame
 
 
 class Stretch(msgspec.Struct, frozen=True, eq=False):
@@ -68,9 +71,22 @@ class Timeline:
         self._waiting.append(chunk)
         if self._anchor and self._lateness(chunk) < max(0, self.lateness_ns) + _JUMP_NS:
             return stretches + self._place()
-        if chunk.arrival_ns - self._waiting[0].arrival_ns >= _SETTLE_NS:
+        waited_ns = chunk.arrival_ns - self._waiting[0].arrival_ns
+        if waited_ns >= _LONGEST_CATCH_UP_NS or (
+            waited_ns >= _SETTLE_NS and not self._is_catching_up()
+        ):
             return stretches + self.flush()
         return stretches
+
+    def _is_catching_up(self) -> bool:
+        """A backlog that drains is a delay, and no gap."""
+        last = self._waiting[-1]
+        earlier = next(
+            c for c in reversed(self._waiting) if last.arrival_ns - c.arrival_ns >= _SETTLE_NS
+        )
+        elapsed_ns = last.arrival_ns - earlier.arrival_ns
+        gained_ns = (last.stop - earlier.stop) * self._period_ns - elapsed_ns
+        return self._anchor is not None and gained_ns > _CATCH_UP_SHARE * elapsed_ns
 
     def flush(self) -> list[Stretch]:
         """Stop waiting for a better arrival: the held samples begin a new stretch of time."""
@@ -110,9 +126,10 @@ class Timeline:
             self._this_second.append((self._lateness(chunk), chunk.stop - 1, chunk.arrival_ns))
         self._end_ns = stretches[-1].end_ns
         if self._this_second[-1][2] - self._this_second[0][2] >= SECOND_NS:
+            before_ns = self.lateness_ns
             self.lateness_ns, index, arrival_ns = min(self._this_second)
             self._this_second.clear()
-            if not self._locked:
+            if not self._locked and self.lateness_ns < before_ns + _STALL_NS:
                 self._points.append((index, arrival_ns))
                 self._steer(self._waiting[-1].stop)
         self._waiting.clear()
@@ -125,7 +142,7 @@ class Timeline:
         period_ns = float(self._nominal_ns)
         if len(indices) >= _POINTS_FOR_RATE:
             fitted_ns = float(np.polyfit(indices, times, 1)[0])
-            if abs(fitted_ns / period_ns - 1) < _LARGEST_DRIFT:
+            if abs(fitted_ns / period_ns - 1) < LARGEST_RATE_ERROR:
                 period_ns = fitted_ns
         behind_ns = float(np.sort(times - indices * period_ns)[len(times) // 4])
         steer = min(max(behind_ns / (_STEER_S * SECOND_NS), -_LARGEST_STEER), _LARGEST_STEER)
