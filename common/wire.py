@@ -34,6 +34,7 @@ class Fault(StrEnum):
     UNKNOWN_VERSION = "unknown_version"
     UNKNOWN_KEY = "unknown_key"
     NO_HELLO = "no_hello"
+    BAD_HANDSHAKE = "bad_handshake"
 
 
 class WireError(ValueError):

@@ -33,7 +33,7 @@ _LONGEST_BATCH_S = 0.05
 _LARGEST_FRAME_BYTES = 2**20
 _QUEUED_MESSAGES = 512  # for each station; a flood then waits in its own socket
 _KEEPALIVE_S = 300
-_BAD_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+_BAD_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 
 def run_ingest(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
@@ -105,9 +105,9 @@ class _Server:
     def _take_socket_events(self, now: Moment) -> None:
         while self._monitor.poll(0):
             event = recv_monitor_message(self._monitor)
-            if event["event"] == _BAD_HANDSHAKE:
-                detail = "the handshake failed: not a station, or one with another center's key"
-                self._receiver.count_refusal(Fault.UNKNOWN_KEY, None, detail, now)
+            if event["event"] & _BAD_HANDSHAKE:
+                detail = "not a station, one with another center's key, or a broken link"
+                self._receiver.count_refusal(Fault.BAD_HANDSHAKE, None, detail, now)
             elif peer := self._peers.pop(int(event["value"]), None):
                 self._receiver.disconnected(peer, now)
 

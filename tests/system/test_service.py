@@ -62,12 +62,11 @@ def test_bad_messages_and_keys_are_refused_and_counted_while_others_go_on(rig):
                 while isinstance(reply := wire.decode_from_center(socket.recv()), wire.Ack):
                     pass
                 assert getattr(reply, "fault", None) == fault
-        for stranger in (KeyPair(*(half.decode() for half in zmq.curve_keypair())), None):
-            before = rig.status().refused["unknown_key"]
-            with dealer(rig, stranger) as socket:
-                rig.wait_until(
-                    lambda n=before: rig.status().refused["unknown_key"] > n, "it counts"
-                )
+        stranger = KeyPair(*(half.decode() for half in zmq.curve_keypair()))
+        for other, fault in ((stranger, "unknown_key"), (None, "bad_handshake")):
+            assert rig.status().refused[fault] == 0
+            with dealer(rig, other) as socket:
+                rig.wait_until(lambda fault=fault: rig.status().refused[fault], "it is counted")
                 assert not socket.poll(0)
         assert list(rig.status().refused.values())[:3] == [3, 1, 1]
         assert (station(rig, "BAD").refused_messages, station(rig, "GOOD").refused_messages) == (
