@@ -1,31 +1,72 @@
 """yure's public library. Acceleration is an array of shape (3, n): NS, EW and UD in gal.
 
-NaN marks a missing sample. It is left out, and a measure is then a lower bound.
+Each component's mean is removed. NaN marks a missing sample, which is left out. Only `measure`
+looks for spikes and other faults; the other functions take the samples as they are.
 """
 
+import math
 import os
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from center.documents import FileRecord as Measured
+from center.file_measures import measure_record
+from center.formats.context import Options
 from center.formats.readers import Batch
 from center.formats.record import RATE_LIMITS_HZ, Record
 from center.formats.source import FormatError
 from center.measures import intensity as _intensity
+from center.measures import spectra as _spectra
 from center.measures.motion import Motion, prepare
+from center.measures.quality.completeness import missing_reasons
+from center.measures.spectra import Spectra
+from common.block import Floats
 
-__all__ = ["FormatError", "Record", "intensity", "read"]
+__all__ = [
+    "FormatError",
+    "Measured",
+    "Record",
+    "Spectra",
+    "intensity",
+    "measure",
+    "read",
+    "response_spectra",
+    "si_value",
+]
 
 
-def read(path: str | os.PathLike[str]) -> list[Record]:
-    """The station records in a file or folder. Raises FormatError at the first bad file."""
+def read(
+    path: str | os.PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    gal_per_count: float | None = None,
+) -> list[Record]:
+    """The station records in a file, folder or archive. Raises FormatError at the first bad file.
+
+    The keywords count only for files that do not say.
+    """
     records = []
-    for result in Batch([Path(path)]):
-        if isinstance(result, FormatError):
-            raise result
-        records.append(result)
+    with Batch([Path(path)], Options.of(rate_hz, unit, gal_per_count)) as batch:
+        for result in batch:
+            if isinstance(result, FormatError):
+                raise result
+            records.append(result)
     return records
+
+
+def measure(acc_gal: ArrayLike, rate_hz: float) -> Measured:
+    """Every measure of the good part, with `status` and `reasons`, as `yure measure` gives them."""
+    _motion(acc_gal, rate_hz)
+    samples = _samples(acc_gal)
+    reasons = tuple(missing_reasons(samples, rate_hz))
+    return measure_record(
+        Record(
+            station="", start_ns=None, rate_hz=rate_hz, acc_gal=samples, sources=(), reasons=reasons
+        )
+    )
 
 
 def intensity(acc_gal: ArrayLike, rate_hz: float) -> float:
@@ -33,12 +74,32 @@ def intensity(acc_gal: ArrayLike, rate_hz: float) -> float:
     return _intensity.intensity(_motion(acc_gal, rate_hz))
 
 
-def _motion(acc_gal: ArrayLike, rate_hz: float) -> Motion:
+def response_spectra(
+    acc_gal: ArrayLike, rate_hz: float, periods_s: ArrayLike, damping: float = 0.05
+) -> Spectra:
+    """`sa_gal`, `psa_gal`, `sv_cms` and `sd_cm` by component; `rotd50_gal` and `rotd100_gal`."""
+    periods = np.array(periods_s, np.float64, ndmin=1)
+    _spectra.check_oscillators(periods, damping)
+    return Spectra(_motion(acc_gal, rate_hz), periods, damping)
+
+
+def si_value(acc_gal: ArrayLike, rate_hz: float) -> float:
+    """In cm/s, in the strongest of eight azimuths; NaN if both horizontals are missing."""
+    motion = _motion(acc_gal, rate_hz)
+    return _spectra.si_value(motion) if motion.exists[:2].any() else math.nan
+
+
+def _samples(acc_gal: ArrayLike) -> Floats:
     if isinstance(acc_gal, np.ma.MaskedArray):
         acc_gal = np.ma.filled(acc_gal.astype(np.float64), np.nan)
-    samples = np.asarray(acc_gal, np.float64)
+    samples = np.ascontiguousarray(acc_gal, np.float64)
     if samples.ndim != 2 or len(samples) != 3:
         raise ValueError(f"acc_gal must have the shape (3, n), and has {samples.shape}")
+    return samples
+
+
+def _motion(acc_gal: ArrayLike, rate_hz: float) -> Motion:
+    samples = _samples(acc_gal)
     low, high = RATE_LIMITS_HZ
     if not low <= rate_hz <= high:
         raise ValueError(f"rate_hz must be from {low:g} to {high:g}, and is {rate_hz}")

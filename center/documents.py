@@ -4,7 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
-from center.measures.summary import Measures
+from center.measures.values import Measures
 
 INTENSITY_LABEL = "JMA seismic intensity equivalent (計測震度相当値)"
 
@@ -27,6 +27,13 @@ class DataSource(StrEnum):
     SENSORS = "sensors"
     REPLAY = "replay"
     SIMULATION = "simulation"
+    FILES = "files"
+
+
+class Service(StrEnum):
+    ACTIVE = "active"
+    RETIRED = "retired"
+    IMPORTED = "imported"  # known only from files
 
 
 class FileRecord(Measures, frozen=True):
@@ -38,12 +45,36 @@ class FileRecord(Measures, frozen=True):
     name: str | None
     lat: float | None
     lon: float | None
-    start: str
+    start: str | None
     rate_hz: float
     samples: int
     files: tuple[str, ...]
     status: Status
     reasons: tuple[str, ...]
+    notes: tuple[str, ...]  # remarks that cost no samples
+    method: str
+
+
+ByComponent = dict[str, list[float] | None]
+
+
+class RecordSpectra(Struct, frozen=True):
+    station: str
+    network: str | None
+    sensor: str | None
+    start: str | None
+    status: Status
+    reasons: tuple[str, ...]
+    notes: tuple[str, ...]
+    method: str
+    damping: float
+    periods_s: list[float]
+    sa_gal: ByComponent
+    psa_gal: ByComponent
+    sv_cms: ByComponent
+    sd_cm: ByComponent
+    rotd50_gal: list[float] | None
+    rotd100_gal: list[float] | None
 
 
 class EventStation(Measures, frozen=True):
@@ -52,6 +83,7 @@ class EventStation(Measures, frozen=True):
     lon: float | None
     status: Status
     reasons: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     trigger: str | None = None  # the first in this event
     start: str | None = None  # of the samples that were measured
     end: str | None = None
@@ -84,6 +116,7 @@ class StationStatus(Struct, frozen=True):
     station: str
     lat: float | None
     lon: float | None
+    service: Service
     online: bool
     last_seen: str | None
     last_sample: str | None
@@ -112,3 +145,25 @@ class ArrayStatus(Struct, frozen=True):
     alarms: tuple[str, ...]
     refused: dict[str, int]
     stations: tuple[StationStatus, ...]
+
+
+class AmendmentEntry(Struct, frozen=True):
+    start: str | None  # None is all its past
+    end: str | None
+    made: str
+    changes: dict[str, object]
+    note: str | None
+
+
+class StationEntry(Struct, frozen=True):
+    """As it stands now."""
+
+    station: str
+    name: str | None
+    lat: float | None
+    lon: float | None
+    azimuth_deg: float
+    gal_per_count: tuple[float, ...] | None  # where it overrules the station's own
+    service: Service
+    enrolled: str
+    history: tuple[AmendmentEntry, ...]

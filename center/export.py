@@ -1,62 +1,111 @@
-"""A station's stored counts as miniSEED. A gap stays a gap, and nothing is merged or filled."""
+"""A station's stored samples as files. A gap stays a gap, and nothing is filled."""
 
-from collections.abc import Iterable, Iterator
+import logging
+from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from center.documents import Event
 from center.formats import mseed
-from center.formats.stationxml import ChannelId
+from center.formats.record import Record
+from center.formats.stationxml import Channel
+from center.formats.writers.mseed import METADATA_SUFFIX, accelerometer, channel_id
+from center.formats.writers.outputs import Output, check_file_name
+from center.formats.writers.stationxml import stationxml
 from center.measures.motion import stretches
 from center.store.blocks import HOUR_S
 from center.store.samples import read_blocks
+from center.store.stations import Station
 from center.store.store import Store
+from center.stored_records import event_seconds, read_records
 from common.block import Block
-from common.errors import YureError
-from common.files import replacing
-from common.utc import LATEST_NS, SECOND_NS, from_iso
+from common.errors import UsageError, YureError
+from common.files import replacing, write_atomically
+from common.utc import LATEST_NS, SECOND_NS
 
-_CHANNELS = ("HNN", "HNE", "HNZ")
+log = logging.getLogger(__name__)
 
 
-def export_mseed(store: Store, network: str, code: str, event: Event | None, out: Path) -> int:
-    """Returns the seconds that were written."""
-    start_s, end_s = event_seconds(event, code) if event else (0, LATEST_NS // SECOND_NS)
-    runs = store.blocks.runs(code, start_s, end_s)
+def export(
+    store: Store, network: str, station: Station, event: Event | None, form: str, out: Path
+) -> int:
+    """Returns the seconds that are held."""
+    start_s, end_s = event_seconds(event, station.code) if event else (0, LATEST_NS // SECOND_NS)
+    runs = store.blocks.runs(station.code, start_s, end_s)
     if not runs:
         within = f" of event {event.id}" if event else ""
-        raise YureError(f"{store.folder}: no samples{within} are held for station {code}")
-    # An hour at a time, so that memory does not grow with the archive.
-    hours = sorted({run.start_s - run.start_s % HOUR_S for run in runs})
-    windows = ((max(start_s, hour), min(end_s, hour + HOUR_S)) for hour in hours)
-    segments = (_segments(read_blocks(store, code, *window), network, code) for window in windows)
-    with replacing(out) as file:
-        file.writelines(mseed.write(chain.from_iterable(segments)))
+        raise YureError(f"{store.folder}: no samples{within} are held for station {station.code}")
+    if form == "mseed":
+        # An hour at a time, so that memory does not grow with the archive.
+        hours = sorted({run.start_s - run.start_s % HOUR_S for run in runs})
+        windows = [(max(start_s, hour), min(end_s, hour + HOUR_S)) for hour in hours]
+        _export_counts(store, network, station, windows, out)
+    else:
+        records = map(_tell_reasons, read_records(store, station, start_s, end_s))
+        problems = list(Output(form, out, set()).write(records))
+        if problems:
+            raise problems[0]
     return sum(run.stop - run.first for run in runs)
 
 
-def event_seconds(event: Event, code: str) -> tuple[int, int]:
-    """The event's window, or what was measured of the station where that ends later."""
-    ends = [event.end, *(row.end for row in event.stations if row.station == code and row.end)]
-    return from_iso(event.start) // SECOND_NS, -(-from_iso(max(ends)) // SECOND_NS)
+def _tell_reasons(record: Record) -> Record:
+    for reason in record.reasons:
+        log.warning("%s: %s", record.station, reason)
+    return record
 
 
-def channel_id(network: str, code: str, component: int) -> ChannelId:
-    """Characters past the fifth go into the location, so that no two stations share an id."""
-    return network, code[:5], code[5:], _CHANNELS[component]
+def _export_counts(
+    store: Store, network: str, station: Station, windows: list[tuple[int, int]], out: Path
+) -> None:
+    """The counts as the sensor gave them. Scale and direction go into StationXML."""
+    if out.is_dir():
+        raise UsageError(f"{out}: it is a folder, and miniSEED is exported as one file")
+    check_file_name("mseed", out)
+    epochs: list[list[Channel]] = [[], [], []]
+    with replacing(out) as file:
+        for window in windows:
+            blocks = sorted(
+                read_blocks(store, station.code, *window), key=lambda b: b.head.start_ns
+            )
+            file.writelines(mseed.write(_segments(blocks, network, station.code)))
+            _extend_epochs(epochs, blocks, network, station)
+        write_atomically(out.with_suffix(METADATA_SUFFIX), stationxml(chain(*epochs)))
 
 
-def _segments(blocks: Iterable[Block], network: str, code: str) -> Iterator[mseed.Segment]:
+def _segments(blocks: list[Block], network: str, code: str) -> Iterator[mseed.Segment]:
     by_component: list[list[mseed.Segment]] = [[], [], []]
-    for block in sorted(blocks, key=lambda block: block.head.start_ns):
+    for block in blocks:
         head = block.head
         for component, segments in enumerate(by_component):
             for first, stop in stretches(block.valid[component]):
                 start_ns = head.start_ns + head.offset_ns + first * SECOND_NS // head.rate_hz
                 last = segments[-1] if segments else None
-                if not last or (last.end_ns, last.rate_hz) != (start_ns, head.rate_hz):
+                if not last or last.rate_hz != head.rate_hz or abs(last.end_ns - start_ns) > 1:
                     identity = channel_id(network, code, component)
                     segments.append(last := mseed.Segment(identity, start_ns, head.rate_hz, [], 0))
                 last.parts.append(block.counts[component, first:stop])
                 last.samples += stop - first
     return chain.from_iterable(by_component)
+
+
+def _extend_epochs(
+    epochs: list[list[Channel]], blocks: list[Block], network: str, station: Station
+) -> None:
+    for block in blocks:
+        head, then = block.head, station.at(block.head.start_ns)
+        for i, scale in enumerate(then.gal_per_count or head.gal_per_count):
+            channel = replace(
+                accelerometer(channel_id(network, station.code, i), i, scale),
+                azimuth_deg=(then.azimuth_deg + 90 * i) % 360 if i < 2 else 0,
+                name=then.name,
+                lat=then.lat,
+                lon=then.lon,
+                rate_hz=head.rate_hz,
+                station=station.code,
+            )
+            start_ns: int | None = head.start_ns
+            if epochs[i] and replace(epochs[i][-1], start_ns=None, end_ns=None) == channel:
+                start_ns = epochs[i].pop().start_ns
+            epochs[i].append(replace(channel, start_ns=start_ns, end_ns=head.start_ns + SECOND_NS))

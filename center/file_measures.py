@@ -1,24 +1,27 @@
-"""The measures and status of a record that came from files."""
+"""The measures, spectra and status of a record, as documents."""
 
+import numpy as np
 from msgspec.structs import asdict
 
-from center.documents import FileRecord, Status
-from center.formats.record import Record
-from center.measures.quality import end_reasons, start_reasons
-from center.measures.summary import assess
+from center.documents import FileRecord, RecordSpectra, Status
+from center.formats.record import Record, coarsest_scale
+from center.measures import method
+from center.measures.motion import prepare
+from center.measures.peaks import HIGH_PASS_HZ
+from center.measures.quality.checks import clean
+from center.measures.quality.completeness import end_reasons, start_reasons
+from center.measures.spectra import Spectra
+from center.measures.summary import assess, rounded
+from common.block import COMPONENTS, Floats
 from common.utc import to_iso
 
 
-def measure_record(record: Record) -> FileRecord:
-    assessment = assess(record.acc_gal, record.rate_hz, record.gal_per_count)
-    measures = assessment.measures
-    reasons = [*record.reasons, *assessment.reasons]
-    if measures.pga_gal is None:
-        status, reasons = Status.EXCLUDED, reasons or ["the samples show no motion at all"]
-    else:
-        reasons += start_reasons(record.acc_gal, record.rate_hz, measures.pga_gal)
-        reasons += end_reasons(record.acc_gal, record.rate_hz, measures.pga_gal)
-        status = Status.PARTIAL if reasons else Status.COMPLETE
+def measure_record(record: Record, high_pass_hz: float = HIGH_PASS_HZ) -> FileRecord:
+    found = assess(
+        record.acc_gal, record.rate_hz, coarsest_scale(record), high_pass_hz=high_pass_hz
+    )
+    reasons = (*record.reasons, *found.reasons, *found.start_reasons, *found.end_reasons)
+    status, reasons = _judge(found.measures.pga_gal is not None, reasons)
     return FileRecord(
         station=record.station,
         network=record.network,
@@ -26,11 +29,62 @@ def measure_record(record: Record) -> FileRecord:
         name=record.name,
         lat=record.lat,
         lon=record.lon,
-        start=to_iso(record.start_ns),
+        start=_start(record),
         rate_hz=record.rate_hz,
         samples=record.acc_gal.shape[1],
         files=record.sources,
         status=status,
-        reasons=(*reasons, *record.notes),
-        **asdict(measures),
+        reasons=reasons,
+        notes=(*record.notes, *found.notes),
+        method=method.of_measures(high_pass_hz),
+        **asdict(found.measures),
     )
+
+
+def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordSpectra:
+    good = clean(record.acc_gal, record.rate_hz, coarsest_scale(record))
+    reasons, spectra = (*record.reasons, *good.reasons), None
+    if good.acc_gal is not None:
+        motion = prepare(good.acc_gal, record.rate_hz)
+        pga_gal = float(np.linalg.norm(motion.acc_gal, axis=0).max())
+        for check in (start_reasons, end_reasons):
+            reasons += tuple(check(good.acc_gal, record.rate_hz, pga_gal))
+        spectra = Spectra(motion, periods_s, damping) if pga_gal else None
+    status, reasons = _judge(spectra is not None, reasons)
+
+    def by_component(name: str) -> dict[str, list[float] | None]:
+        rows = getattr(spectra, name) if spectra else [None] * 3
+        return {component: _listed(row) for component, row in zip(COMPONENTS, rows, strict=True)}
+
+    return RecordSpectra(
+        station=record.station,
+        network=record.network,
+        sensor=record.sensor,
+        start=_start(record),
+        status=status,
+        reasons=reasons,
+        notes=(*record.notes, *good.notes),
+        method=method.OF_SPECTRA,
+        damping=damping,
+        periods_s=periods_s.tolist(),
+        sa_gal=by_component("sa_gal"),
+        psa_gal=by_component("psa_gal"),
+        sv_cms=by_component("sv_cms"),
+        sd_cm=by_component("sd_cm"),
+        rotd50_gal=_listed(spectra.rotd50_gal if spectra else None),
+        rotd100_gal=_listed(spectra.rotd100_gal if spectra else None),
+    )
+
+
+def _judge(is_measured: bool, reasons: tuple[str, ...]) -> tuple[Status, tuple[str, ...]]:
+    if not is_measured:
+        return Status.EXCLUDED, reasons or ("the samples show no motion at all",)
+    return Status.PARTIAL if reasons else Status.COMPLETE, reasons
+
+
+def _start(record: Record) -> str | None:
+    return None if record.start_ns is None else to_iso(record.start_ns)
+
+
+def _listed(row: Floats | None) -> list[float] | None:
+    return None if row is None or np.isnan(row).any() else [rounded(x) for x in row.tolist()]

@@ -13,3 +13,10 @@ def distance_km(one: Position, other: Position) -> float:
     across = math.sin(math.radians(other[1] - one[1]) / 2) ** 2
     chord = math.sin((lat2 - lat1) / 2) ** 2 + math.cos(lat1) * math.cos(lat2) * across
     return 2 * EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(chord)))
+
+
+def separation_km(one: Position | None, other: Position | None) -> float:
+    """Stations of unknown position are together, and far from all that have one."""
+    if one is None or other is None:
+        return 0.0 if one is other else math.inf
+    return distance_km(one, other)

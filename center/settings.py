@@ -51,11 +51,33 @@ class EventsSection(Struct, frozen=True):
     ] = 100
 
 
+class SyncSection(Struct, frozen=True):
+    mirrors: Annotated[
+        str | tuple[str, ...],
+        Meta(description="Where `yure sync` looks, in turn", title="ftp, http or https addresses"),
+    ] = ()
+    patterns: Annotated[
+        tuple[str, ...], Meta(description="The files to fetch", title='a list such as ["*.tar.gz"]')
+    ] = ("*",)
+    since: Annotated[
+        Annotated[str, Meta(pattern=r"^\d{4}(-\d\d){0,2}\Z")] | None,
+        Meta(description="Skip what is named by an earlier date", title='"YYYY-MM-DD"'),
+    ] = None
+    min_free_mib: Annotated[
+        int, Meta(description="Disk space that fetching must leave", ge=0, le=2**40)
+    ] = 1024
+
+    @property
+    def addresses(self) -> tuple[str, ...]:
+        return (self.mirrors,) if isinstance(self.mirrors, str) else self.mirrors
+
+
 class CenterSettings(Struct, frozen=True):
     array: ArraySection = ArraySection()
     ingest: IngestSection = IngestSection()
     console: ConsoleSection = ConsoleSection()
     events: EventsSection = EventsSection()
+    sync: SyncSection = SyncSection()
 
 
 def load_center_settings(folder: Path) -> CenterSettings:

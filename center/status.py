@@ -33,7 +33,9 @@ def array_status(store: Store, settings: CenterSettings, now_ns: int) -> ArraySt
         alarms=tuple(alarms),
         refused={fault.value: counters.get(REFUSED + fault.value, 0) for fault in Fault},
         stations=tuple(
-            _station(s, contacts.get(s.code), triggers_ns.get(s.code), is_running, now_ns)
+            _station(
+                s.at(now_ns), contacts.get(s.code), triggers_ns.get(s.code), is_running, now_ns
+            )
             for s in stations
         ),
     )
@@ -49,6 +51,7 @@ def _station(
         station=station.code,
         lat=station.lat,
         lon=station.lon,
+        service=station.service,
         online=is_online,
         last_seen=_iso(contact.seen_ns if contact else None),
         last_sample=_iso(health.last_sample_ns),

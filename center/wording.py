@@ -5,18 +5,29 @@ from center.documents import (
     EventStation,
     EventSummary,
     FileRecord,
+    RecordSpectra,
+    Service,
     StationStatus,
     Status,
 )
 from common.utc import SECOND_NS, from_iso
 
 UNKNOWN = "–"
-SOURCE_LABELS = {DataSource.REPLAY: "replayed records", DataSource.SIMULATION: "simulated"}
+SOURCE_LABELS = {
+    DataSource.REPLAY: "replayed records",
+    DataSource.SIMULATION: "simulated",
+    DataSource.FILES: "imported",
+}
 _AGE_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
 
 def number(value: float | None, decimals: int = 1) -> str:
     return UNKNOWN if value is None else f"{value:.{decimals}f}"
+
+
+def amount(value: float | None) -> str:
+    """A small one keeps two digits, and is never shown as zero."""
+    return number(value) if value is None or value >= 1 else f"{value:.2g}"
 
 
 def moment(iso: str | None) -> str:
@@ -47,6 +58,16 @@ def bound(row: EventStation | FileRecord) -> str:
     """The sign before a measure of an unfinished record, which the truth may exceed."""
     is_unfinished = row.status in (Status.PARTIAL, Status.COLLECTING)
     return "≥" if is_unfinished and row.intensity is not None else ""
+
+
+def remarks(row: EventStation | FileRecord | RecordSpectra) -> str:
+    return "; ".join([*row.reasons, *(f"note: {note}" for note in row.notes)])
+
+
+def link(station: StationStatus) -> str:
+    if station.service is not Service.ACTIVE:
+        return station.service.value
+    return "online" if station.online else "offline"
 
 
 def tally(event: EventSummary) -> str:

@@ -42,6 +42,7 @@ class Origin(IntEnum):
     MEASURED = 0
     REPLAYED = 1
     SIMULATED = 2
+    IMPORTED = 3
 
 
 class BlockError(ValueError):
@@ -162,6 +163,6 @@ def decode_block(data: bytes) -> Block:
     return Block(head, steps.cumsum(axis=1, dtype=np.int32), valid)
 
 
-def to_gal(counts: Counts, valid: Mask, gal_per_count: tuple[float, float, float]) -> Floats:
+def to_gal(counts: Counts, valid: Mask, gal_per_count: tuple[float, ...]) -> Floats:
     """The one place where counts become gal. A missing sample is NaN, never zero."""
     return np.where(valid, counts * np.array(gal_per_count)[:, None], np.nan)

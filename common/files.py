@@ -67,6 +67,15 @@ def exclusive(folder: Path, holder: str) -> Iterator[None]:
         os.close(descriptor)
 
 
+@contextmanager
+def try_exclusive(path: Path) -> Iterator[bool]:
+    descriptor = os.open(path, os.O_RDONLY | os.O_CREAT, 0o644)
+    try:
+        yield _try_lock(descriptor, fcntl.LOCK_EX)
+    finally:
+        os.close(descriptor)
+
+
 def is_held(folder: Path) -> bool:
     descriptor = os.open(folder, os.O_RDONLY)
     try:

@@ -4,6 +4,7 @@ A setting is a field `Annotated[type, Meta(description=..., limits)]` of a froze
 `Meta(title=...)` words what is allowed, where the limits alone would not.
 """
 
+import datetime
 import difflib
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -166,6 +167,8 @@ def _build(kind: type[Settings], table: Any, prefix: str) -> Settings:
 def _convert(field: FieldInfo, key: str, value: Any) -> Any:
     if (item := _list_of_sections(field)) and isinstance(value, list | tuple):
         value = [msgspec.to_builtins(_build(item, entry, f"{key}.")) for entry in value]
+    if isinstance(value, datetime.date):  # written with no quotes
+        value = value.isoformat()
     try:
         return msgspec.convert(value, field.type)
     except msgspec.ValidationError:

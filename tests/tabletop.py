@@ -8,10 +8,10 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from center.enrolment import add_station, init_center
 from center.events.analysis import Analysis
 from center.ingest.receiver import Receiver
 from center.ingest.sessions import Moment, Peer
+from center.stations.enrolment import add_station, init_center
 from center.store.store import Store
 from common import wire
 from common.utc import from_iso, to_ns
@@ -41,7 +41,7 @@ def bursts(*spans):
     def motion(times_s):
         size = sum(gal * np.minimum(times_s - a, b - times_s).clip(0, 1) for a, b, gal in spans)
         angle = 2 * np.pi * times_s
-        return np.array([size * np.cos(angle), size * np.sin(angle), 0 * size])
+        return np.array([size * np.cos(angle), size * np.sin(angle), size / 50 * np.sin(3 * angle)])
 
     return motion
 

@@ -17,7 +17,7 @@ Assignments = Annotated[
 
 def init(folder: CenterFolder, assignments: Assignments = None) -> None:
     """Make a center: its settings, key and store."""
-    from center.enrolment import init_center
+    from center.stations.enrolment import init_center
 
     init_center(folder, assignments or [])
     name = shlex.quote(str(folder))
@@ -32,13 +32,14 @@ def add_station(
     lat: Annotated[float, typer.Option(metavar="DEG", help="Latitude, north positive.")],
     lon: Annotated[float, typer.Option(metavar="DEG", help="Longitude, east positive.")],
     out: Annotated[Path, typer.Option(metavar="STATION_DIR", help="The folder to write.")],
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="For people.")] = None,
     assignments: Assignments = None,
 ) -> None:
     """Enrol a station, and write all that it needs into a folder."""
-    from center import enrolment
+    from center.stations import enrolment
 
     now_ns = process_clock().now_ns()
-    settings = enrolment.add_station(folder, code, (lat, lon), out, assignments or [], now_ns)
+    settings = enrolment.add_station(folder, code, (lat, lon), out, assignments or [], now_ns, name)
     print(f"Enrolled {code}; it will connect to {settings.centers[0].addresses[0]}.")
     if settings.sensor.gal_per_count is None:
         print(f"It records nothing until sensor.gal_per_count is set in {out / 'station.toml'}.")

@@ -1,28 +1,131 @@
 """Commands that work on files, with no center."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from common.command import JsonFlag, complain, print_json
+from center.cli import reading
+from center.cli.reading import CsvFlag, Format, Paths, Reading, one_form, read_options
+from common.command import JsonFlag, print_json
+from common.errors import UsageError
 
-Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files or folders.")]
+if TYPE_CHECKING:
+    from center.formats.record import Record
+
+_HIGH_PASS_LIMITS_HZ = (0.005, 2.0)
 
 
-def measure(paths: Paths, json: JsonFlag = False) -> None:
-    """Measure the records in K-NET, KiK-net, JMA CSV or miniSEED files."""
-    from center.cli import tables
+def measure(
+    paths: Paths,
+    json: JsonFlag = False,
+    csv: CsvFlag = False,
+    high_pass: Annotated[
+        float, typer.Option(metavar="HZ", help="The corner of the filter before PGV and PGD.")
+    ] = 0.05,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    scale: reading.Scale = None,
+    components: reading.Components = None,
+    start: reading.Start = None,
+    zone: reading.Zone = None,
+) -> None:
+    """Check and measure records: intensity, peaks, SI and more."""
+    one_form(json, csv)
+    if not _HIGH_PASS_LIMITS_HZ[0] <= high_pass <= _HIGH_PASS_LIMITS_HZ[1]:
+        raise UsageError("--high-pass must be from {:g} to {:g} Hz".format(*_HIGH_PASS_LIMITS_HZ))
+    options = read_options(rate, unit, scale, components, start, zone)
+    from center.cli import sheets, tables
     from center.file_measures import measure_record
-    from center.formats.readers import Batch
-    from center.formats.source import FormatError
 
-    rows, has_failed = [], False
-    for result in Batch(paths):
-        if isinstance(result, FormatError):
-            complain(str(result))
-            has_failed = True
-        else:
-            rows.append(measure_record(result))
-    (print_json if json else tables.print_records)(rows)
-    raise typer.Exit(int(has_failed))
+    with Reading(paths, options) as records:
+        rows = [measure_record(record, high_pass) for record in records]
+    (print_json if json else sheets.print_records if csv else tables.print_records)(rows)
+    records.finish()
+
+
+def spectra(
+    paths: Paths,
+    periods: Annotated[
+        str | None, typer.Option(metavar="0.1,0.5,1", help="In s; by default 100 from 0.05 to 10.")
+    ] = None,
+    damping: Annotated[float, typer.Option(metavar="H", help="5% is 0.05.")] = 0.05,
+    event: Annotated[
+        str | None, typer.Option(metavar="ID", help="PATH is a center; take this event from it.")
+    ] = None,
+    json: JsonFlag = False,
+    csv: CsvFlag = False,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    scale: reading.Scale = None,
+    components: reading.Components = None,
+    start: reading.Start = None,
+    zone: reading.Zone = None,
+) -> None:
+    """Compute response spectra: Sa, pseudo-Sa, Sv, Sd, RotD50 and RotD100."""
+    one_form(json, csv)
+    options = read_options(rate, unit, scale, components, start, zone)
+    from center.cli import sheets, tables
+    from center.file_measures import record_spectra
+    from center.measures.spectra import parse_oscillators
+
+    try:
+        periods_s = parse_oscillators(periods, damping)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+
+    def show(records: "Iterable[Record]") -> None:
+        documents = (record_spectra(record, periods_s, damping) for record in records)
+        printer = (
+            sheets.print_json_list
+            if json
+            else sheets.print_spectra
+            if csv
+            else tables.print_spectra
+        )
+        printer(documents)
+
+    if event:
+        from center.cli.queries import find_event, open_center
+        from center.stored_records import event_record
+
+        if len(paths) > 1:
+            raise UsageError("with --event, name one center's folder")
+        with open_center(paths[0])[0] as store:
+            found = find_event(store, event)
+            show(
+                filter(
+                    None,
+                    (event_record(store, found, s.station) for s in found.stations if s.held_s),
+                )
+            )
+        return
+    with Reading(paths, options) as records:
+        show(records)
+    records.finish()
+
+
+def convert(
+    paths: Paths,
+    form: Annotated[Format, typer.Option("--format")],
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="One file if it has a suffix, else a folder.")
+    ],
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    scale: reading.Scale = None,
+    components: reading.Components = None,
+    start: reading.Start = None,
+    zone: reading.Zone = None,
+) -> None:
+    """Write records in another format. The samples are not checked or changed."""
+    options = read_options(rate, unit, scale, components, start, zone)
+    from center.formats.writers.outputs import Output
+
+    with Reading(paths, options) as records:
+        output = Output(form.value, out, records.batch.real_paths())
+        for problem in output.write(records):
+            records.complain(problem)
+    print(f"Wrote {output.records} record{'s' * (output.records != 1)} to {out}")
+    records.finish()

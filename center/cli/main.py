@@ -2,19 +2,26 @@
 
 import os
 
-from center.cli import array, files, queries
+from center.cli import archive, array, files, queries, stations
 from common import command
 
 app = command.new_app("yure: run a strong-motion array, and measure strong-motion records.")
 
 app.command()(array.init)
 app.command()(array.add_station)
+app.command()(stations.add_stations)
+app.command()(stations.edit_station)
+app.command()(stations.stations)
 app.command()(array.serve)
 app.command()(queries.status)
 app.command()(queries.events)
 app.command()(queries.event)
 app.command()(queries.export)
+app.command("import")(archive.import_)
+app.command()(archive.sync)
 app.command()(files.measure)
+app.command()(files.spectra)
+app.command()(files.convert)
 
 
 def main() -> None:

@@ -1,12 +1,12 @@
 """Commands that read a center's store, whether it is running or not."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from center.cli.array import CenterFolder
+from center.cli.reading import CsvFlag, Format, one_form
 from common.command import JsonFlag, print_json
 from common.errors import YureError
 from common.utc import process_clock
@@ -14,14 +14,11 @@ from common.utc import process_clock
 if TYPE_CHECKING:
     from center.documents import Event
     from center.settings import CenterSettings
+    from center.store.stations import Station
     from center.store.store import Store
 
 
-class Format(StrEnum):
-    MSEED = "mseed"
-
-
-def _open(folder: Path) -> "tuple[Store, CenterSettings]":
+def open_center(folder: Path) -> "tuple[Store, CenterSettings]":
     from center.settings import load_center_settings
     from center.store.store import Store
 
@@ -29,10 +26,16 @@ def _open(folder: Path) -> "tuple[Store, CenterSettings]":
     return Store(folder), settings
 
 
-def _find_event(store: "Store", identity: str) -> "Event":
+def find_event(store: "Store", identity: str) -> "Event":
     if found := store.events.document(identity):
         return found
     raise YureError(f"{store.folder}: there is no event {identity!r}; `yure events` lists them")
+
+
+def find_station(store: "Store", code: str) -> "Station":
+    if found := store.stations.find(code):
+        return found
+    raise YureError(f"{store.folder}: there is no station {code!r}; `yure stations` lists them")
 
 
 def status(folder: CenterFolder, json: JsonFlag = False) -> None:
@@ -40,7 +43,7 @@ def status(folder: CenterFolder, json: JsonFlag = False) -> None:
     from center.cli import tables
     from center.status import array_status
 
-    store, settings = _open(folder)
+    store, settings = open_center(folder)
     with store:
         document = array_status(store, settings, process_clock().now_ns())
     (print_json if json else tables.print_status)(document)
@@ -56,7 +59,7 @@ def events(
     """List the events, oldest first."""
     from center.cli import tables
 
-    with _open(folder)[0] as store:
+    with open_center(folder)[0] as store:
         summaries = store.events.summaries(unconfirmed)
     (print_json if json else tables.print_events)(summaries)
 
@@ -65,13 +68,15 @@ def event(
     folder: CenterFolder,
     identity: Annotated[str, typer.Argument(metavar="ID")],
     json: JsonFlag = False,
+    csv: CsvFlag = False,
 ) -> None:
     """Show one event, with the status and measures of every station."""
-    from center.cli import tables
+    one_form(json, csv)
+    from center.cli import sheets, tables
 
-    with _open(folder)[0] as store:
-        document = _find_event(store, identity)
-    (print_json if json else tables.print_event)(document)
+    with open_center(folder)[0] as store:
+        document = find_event(store, identity)
+    (print_json if json else sheets.print_event if csv else tables.print_event)(document)
 
 
 def export(
@@ -84,13 +89,11 @@ def export(
     ] = None,
 ) -> None:
     """Write a station's stored samples to a file."""
-    from center.export import export_mseed
+    from center.export import export
 
-    store, settings = _open(folder)
+    store, settings = open_center(folder)
     with store:
-        found = store.stations.find(station)
-        if found is None:
-            raise YureError(f"{folder}: there is no station {station!r}; `yure status` lists them")
-        document = _find_event(store, event) if event else None
-        seconds = export_mseed(store, settings.array.network, found.code, document, out)
+        found = find_station(store, station)
+        document = find_event(store, event) if event else None
+        seconds = export(store, settings.array.network, found, document, format_.value, out)
     print(f"Wrote {seconds} s of {found.code} to {out}")

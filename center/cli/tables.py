@@ -1,21 +1,24 @@
 """Documents as plain tables for a terminal. Nothing in them is cut short or taken as markup."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich.cells import cell_len
 
 from center import wording
 from center.documents import (
-    INTENSITY_LABEL,
     ArrayStatus,
     Event,
     EventStation,
     EventSummary,
     FileRecord,
+    RecordSpectra,
+    Service,
+    StationEntry,
 )
 from common.command import printable
 
-_MEASURE_HEADS = (">Intensity", "Class", ">PGA gal")
+_MEASURE_HEADS = (">Intensity", "Class", ">PGA gal", ">PGV cm/s", ">SI cm/s", ">Long", ">MMI")
 
 
 def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -32,8 +35,9 @@ def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_status(status: ArrayStatus) -> None:
-    online = sum(station.online for station in status.stations)
-    print(f"{printable(status.name)}: {online} of {len(status.stations)} stations online")
+    active = [station for station in status.stations if station.service is Service.ACTIVE]
+    online = sum(station.online for station in active)
+    print(f"{printable(status.name)}: {online} of {len(active)} stations online")
     for alarm in status.alarms:
         print(f"ALARM: {alarm}")
     if refused := [f"{count} {fault}" for fault, count in status.refused.items() if count]:
@@ -43,7 +47,7 @@ def print_status(status: ArrayStatus) -> None:
         rows = (
             (
                 station.station,
-                "online" if station.online else "offline",
+                wording.link(station),
                 wording.age(station.last_seen, status.time),
                 wording.clock(station),
                 wording.backlog(station),
@@ -77,11 +81,11 @@ def print_event(event: Event) -> None:
     print(f"Event {event.id} ({labels}), revision {event.revision}")
     print(f"First trigger {wording.moment(event.first_trigger)} UTC; {wording.tally(event)}\n")
     rows = (
-        (row.station, *_measures(row), row.status.value, "; ".join(row.reasons))
+        (row.station, *_measures(row), row.status.value, wording.remarks(row))
         for row in wording.strongest_first(event.stations)
     )
     print_table(("Station", *_MEASURE_HEADS, "Status", "Reasons"), rows)
-    _print_footnote(event.stations)
+    _print_footnote(event.stations, event.method)
 
 
 def print_records(records: list[FileRecord]) -> None:
@@ -94,12 +98,12 @@ def print_records(records: list[FileRecord]) -> None:
             f"{record.rate_hz:g}",
             *_measures(record),
             record.status.value,
-            "; ".join(record.reasons),
+            wording.remarks(record),
         )
         for record in records
     )
     print_table(("Station", "Start UTC", ">Hz", *_MEASURE_HEADS, "Status", "Reasons"), rows)
-    _print_footnote(records)
+    _print_footnote(records, records[0].method)
 
 
 def _measures(row: EventStation | FileRecord) -> tuple[str, ...]:
@@ -107,10 +111,74 @@ def _measures(row: EventStation | FileRecord) -> tuple[str, ...]:
     return (
         bound + wording.number(row.intensity),
         row.intensity_class or wording.UNKNOWN,
-        bound + wording.number(row.pga_gal),
+        *(
+            wording.UNKNOWN if value is None else bound + wording.amount(value)
+            for value in (row.pga_gal, row.pgv_cms, row.si_cms)
+        ),
+        wording.number(row.long_period_class, 0),
+        wording.number(row.mmi),
     )
 
 
-def _print_footnote(rows: Iterable[EventStation | FileRecord]) -> None:
+def _print_footnote(rows: Iterable[EventStation | FileRecord], method: str) -> None:
     bounds = " ≥ marks a lower bound." * any(map(wording.bound, rows))
-    print(f"\nIntensity is the {INTENSITY_LABEL}.{bounds}")
+    words = f"Long is JMA's long-period class.{bounds} --json and --csv give every measure."
+    print(f"\n{words}\n{textwrap.fill(f'Method: {method}.', 100)}")
+
+
+def print_new_events(events: list[EventSummary]) -> None:
+    if events:
+        print()
+        print_events(events)
+
+
+def print_spectra(documents: Iterable[RecordSpectra]) -> None:
+    heads = (">Period s", ">Sa NS gal", ">Sa EW gal", ">Sa UD gal", ">RotD50 gal", ">RotD100 gal")
+    method = None
+    for spectra in documents:
+        name = " ".join(filter(None, (spectra.station, spectra.sensor, spectra.start)))
+        about = (f"{spectra.damping:.3g} damping", spectra.status.value, wording.remarks(spectra))
+        print(printable(f"{name}: {', '.join(filter(None, about))}"))
+        series = (
+            spectra.periods_s,
+            *spectra.sa_gal.values(),
+            spectra.rotd50_gal,
+            spectra.rotd100_gal,
+        )
+        rows = range(len(spectra.periods_s))
+        print_table(
+            heads, ([f"{s[i]:.4g}" if s else wording.UNKNOWN for s in series] for i in rows)
+        )
+        print()
+        method = spectra.method
+    if method:
+        print(f"--json and --csv give pseudo-Sa, Sv and Sd too.\nMethod: {method}.")
+
+
+def print_stations(stations: list[StationEntry]) -> None:
+    rows = (
+        (
+            s.station,
+            wording.number(s.lat, 5),
+            wording.number(s.lon, 5),
+            f"{s.azimuth_deg:g}",
+            s.service.value,
+            s.name or "",
+        )
+        for s in stations
+    )
+    print_table(("Station", ">Lat", ">Lon", ">Azimuth", "Service", "Name"), rows)
+    history = [
+        (
+            station.station,
+            wording.moment(entry.start) if entry.start else "start",
+            wording.moment(entry.end) if entry.end else "",
+            ", ".join(f"{key} = {value}" for key, value in entry.changes.items()),
+            entry.note or "",
+        )
+        for station in stations
+        for entry in station.history
+    ]
+    if history:
+        print()
+        print_table(("Station", "From UTC", "Until", "Change", "Note"), history)

@@ -12,13 +12,13 @@ from starlette.exceptions import HTTPException
 
 from center import wording
 from center.console import station_map, waveform
-from center.documents import INTENSITY_LABEL, Event
-from center.export import event_seconds
+from center.documents import INTENSITY_LABEL, Event, Service
 from center.settings import CenterSettings
 from center.status import array_status
 from center.store.database import StoreError
 from center.store.samples import join_blocks, read_blocks
 from center.store.store import Store
+from center.stored_records import event_record, event_seconds
 from common.intensity import CLASSES
 from common.utc import SECOND_NS, Clock, from_iso
 
@@ -84,13 +84,38 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
         with Store(folder) as store:
             return _json(_event(store, identity))
 
+    @app.get("/api/events/{identity}/spectra/{code}")
+    def api_spectra(
+        identity: str, code: str, periods: str | None = None, damping: float = 0.05
+    ) -> Response:
+        from center.file_measures import record_spectra  # its compiler doubles the memory
+        from center.measures.spectra import parse_oscillators
+
+        try:
+            periods_s = parse_oscillators(periods, damping)
+        except ValueError as error:
+            raise HTTPException(400, str(error)) from None
+        with Store(folder) as store:
+            record = event_record(store, _event(store, identity), code)
+        if record is None:
+            raise HTTPException(404, f"No samples of station {code} are held for this event.")
+        return _json(record_spectra(record, periods_s, damping))
+
     @app.get("/")
     def status_page(unconfirmed: bool = False) -> Response:
         with Store(folder) as store:
             status = array_status(store, settings, clock.now_ns())
             events = store.events.summaries(unconfirmed, _EVENTS_SHOWN)[::-1]
-        chart = station_map.lay_out(status.stations)
-        return page("status.html", status=status, events=events, unconfirmed=unconfirmed, map=chart)
+        active = [station for station in status.stations if station.service is Service.ACTIVE]
+        chart = station_map.lay_out(active)
+        return page(
+            "status.html",
+            status=status,
+            stations=active,
+            events=events,
+            unconfirmed=unconfirmed,
+            map=chart,
+        )
 
     @app.get("/events/{identity}")
     def event_page(identity: str) -> Response:
@@ -106,7 +131,9 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
         with Store(folder) as store:
             event = _event(store, identity)
             seconds = event_seconds(event, code)
-            samples = join_blocks(read_blocks(store, code, *seconds))
+            station = store.stations.find(code)
+            then = station.at(from_iso(event.first_trigger)) if station else None
+            samples = join_blocks(read_blocks(store, code, *seconds), then)
         if samples is None:
             raise HTTPException(404, f"No samples of station {code} are held for this event.")
         window = (seconds[0] * SECOND_NS, seconds[1] * SECOND_NS)

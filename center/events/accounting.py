@@ -6,6 +6,8 @@ import msgspec
 
 from center.documents import Status
 from center.events.measuring import Interval, Measured
+from center.measures.quality.channel import utc_clock
+from center.store.records import Imported
 from center.store.stations import Contact
 from common.utc import SECOND_NS, to_datetime, to_iso
 from common.wire import Ending, Record
@@ -76,11 +78,23 @@ def judge_triggered(
         reasons.append(f"{_STALLED}, and the record {'has no end' if is_open else 'is not whole'}")
     for record in records:
         if record.ending in _EARLY_ENDINGS and record.end_ns <= end_ns:
-            reasons.append(f"{_EARLY_ENDINGS[record.ending]} by {_clock(record.end_ns)[:8]} UTC")
+            reasons.append(
+                f"{_EARLY_ENDINGS[record.ending]} by {to_datetime(record.end_ns):%H:%M:%S} UTC"
+            )
     reasons += _gap_reasons(uncovered([*wanted, main_shaking], measured.covered))
     reasons += [*measured.reasons, *measured.start_reasons, *measured.end_reasons * facts.is_cut]
     if not reasons and measured.measures.intensity_raw is None:
         reasons.append("it has no samples that can be measured")
+    return Status.PARTIAL if reasons else Status.COMPLETE, reasons
+
+
+def judge_imported(measured: Measured, files: list[Imported]) -> Verdict:
+    """As `yure measure` judges the files."""
+    of_files = [reason for imported in files for reason in imported.reasons]
+    found = (*measured.reasons, *measured.start_reasons, *measured.end_reasons)
+    reasons = list(dict.fromkeys([*of_files, *found]))
+    if measured.measures.intensity_raw is None:
+        return Status.EXCLUDED, reasons or ["the samples show no motion at all"]
     return Status.PARTIAL if reasons else Status.COMPLETE, reasons
 
 
@@ -114,14 +128,10 @@ def judge_asked(
 
 def _gap_reasons(gaps: list[Interval]) -> list[str]:
     reasons = [
-        f"gap of {(end_ns - start_ns) / SECOND_NS:.2f} s from {_clock(start_ns)} UTC"
+        f"gap of {(end_ns - start_ns) / SECOND_NS:.2f} s from {utc_clock(start_ns)(0)}"
         for start_ns, end_ns in gaps[:_LISTED_GAPS]
     ]
     if rest := gaps[_LISTED_GAPS:]:
         rest_s = sum(end_ns - start_ns for start_ns, end_ns in rest) / SECOND_NS
         reasons.append(f"{len(rest)} more gaps, of {rest_s:.2f} s in all")
     return reasons
-
-
-def _clock(time_ns: int) -> str:
-    return f"{to_datetime(time_ns):%H:%M:%S.%f}"[:-4]

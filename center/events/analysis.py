@@ -7,10 +7,12 @@ from pathlib import Path
 
 from center.events.regrouping import REACH_NS, regroup
 from center.events.tracker import Tracker
+from center.measures.summary import warm_up
 from center.settings import CenterSettings, EventsSection
 from center.store.changes import coalesce
 from center.store.database import StoreError
 from center.store.store import Store
+from common.files import try_exclusive
 from common.utc import SECOND_NS
 
 log = logging.getLogger(__name__)
@@ -57,15 +59,28 @@ class Analysis:
                 events.activate(grouping.id)
 
 
+def lock_path(folder: Path) -> Path:
+    """Whoever analyses holds it: the center, or a command while no center runs."""
+    return folder / "analysis.lock"
+
+
 def run_analysis(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+    warm_up()
+    while not stop.is_set():
+        with try_exclusive(lock_path(folder)) as is_ours:
+            if is_ours:
+                with Store(folder) as store:
+                    _keep_turning(Analysis(store, settings.events), stop)
+        time.sleep(_TURN_S)
+
+
+def _keep_turning(analysis: Analysis, stop: threading.Event) -> None:
     trouble = None
-    with Store(folder) as store:
-        analysis = Analysis(store, settings.events)
-        while not stop.is_set():
-            try:
-                analysis.turn(time.monotonic())
-                trouble = None
-            except StoreError as error:
-                if str(error) != trouble:
-                    log.error("analysis waits for the store: %s", trouble := str(error))
-            time.sleep(_RETRY_S if trouble else _TURN_S)
+    while not stop.is_set():
+        try:
+            analysis.turn(time.monotonic())
+            trouble = None
+        except StoreError as error:
+            if str(error) != trouble:
+                log.error("analysis waits for the store: %s", trouble := str(error))
+        time.sleep(_RETRY_S if trouble else _TURN_S)

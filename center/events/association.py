@@ -4,13 +4,13 @@ Two triggers are linked if their stations are near each other, and either a wave
 from one to the other, or the ground was still being recorded when the later record began.
 """
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import msgspec
 
-from center.geo import Position, distance_km
+from center.geo import Position, distance_km, separation_km
 from center.store.events import Onset
+from center.store.records import Imported
 from common.utc import SECOND_NS, floor_second, to_ns
 from common.wire import Ending, Record
 
@@ -21,20 +21,22 @@ _S_AFTER_P_NS = 20 * SECOND_NS  # one station may trigger on P, and its neighbou
 _OPEN_RECORD_NS = 30 * SECOND_NS  # how far an open record is taken to reach past its last news
 _LONGEST_PRE_TRIGGER_NS = 121 * SECOND_NS
 _RENEWAL_PRE_TRIGGER_NS = 15 * SECOND_NS
+_IMPORTED_LINKS = 5  # files are often a thin choice of a network's stations
+_SAME_QUAKE_S, _SAME_QUAKE_KM = 60, 100  # K-NET's headers give the time to the minute
 _LONGEST_BREAK_NS = 301 * SECOND_NS  # between a record and its continuation
 
 
-def separation_km(one: Position | None, other: Position | None) -> float:
-    """Stations of unknown position are together, and far from all that have one."""
-    if one is None or other is None:
-        return 0.0 if one is other else math.inf
-    return distance_km(one, other)
-
-
-def onsets_of(station: str, records: list[Record]) -> Iterator[Onset]:
+def onsets_of(
+    station: str, records: list[Record], imports: Mapping[tuple[str, int], Imported]
+) -> Iterator[Onset]:
     """From one station's records, in the order of time."""
     end_ns, is_open, next_start_ns = 0, False, None
     for record in reversed(records):
+        if imported := imports.get((station, record.id.epoch)):
+            quake = (imported.quake[0] / SECOND_NS, *imported.quake[1:]) if imported.quake else ()
+            time_ns = record.triggers[0].time_ns
+            yield Onset(time_ns, station, record.start_ns, record.end_ns, False, True, quake)
+            continue
         is_continued = record.ending is Ending.CONTINUED
         has_sequel = next_start_ns is not None and next_start_ns - record.end_ns < _LONGEST_BREAK_NS
         if not (is_continued and has_sequel):
@@ -55,17 +57,24 @@ class Group(msgspec.Struct):
 
 
 def associate(
-    onsets: Iterable[Onset],
-    positions: Mapping[str, Position | None],
+    positions: Mapping[Onset, Position | None],
     link_km: float,
     stations_needed: Callable[[int], int],
 ) -> list[Group]:
-    """`stations_needed` gives the stations that confirm an event that begins at some time."""
+    """Groups the onsets, which come with their stations' positions.
+
+    `stations_needed` gives the stations that confirm an event that begins at some time.
+    """
 
     def is_linked(group: Group, onset: Onset) -> bool:
         for member in reversed(group.onsets):
-            apart_km = separation_km(positions[member.station], positions[onset.station])
-            if apart_km > link_km:
+            if member.quake and onset.quake:
+                if _is_same_quake(member.quake, onset.quake):
+                    return True
+                continue
+            apart_km = separation_km(positions[member], positions[onset])
+            are_files = member.is_imported and onset.is_imported
+            if apart_km > link_km * (_IMPORTED_LINKS if are_files else 1):
                 continue
             travel_ns = to_ns(apart_km / _SLOWEST_WAVE_KMS) + _S_AFTER_P_NS
             # A lone record may be a kicked sensor, and must not gather others for as long as it is.
@@ -78,7 +87,7 @@ def associate(
         return False
 
     groups: list[Group] = []
-    for onset in sorted(set(onsets)):
+    for onset in sorted(positions):
         recent = (g for g in groups if onset.time_ns - g.onsets[0].time_ns <= LATEST_ONSET_NS)
         linked = [group for group in recent if is_linked(group, onset)]
         if not linked:
@@ -91,5 +100,14 @@ def associate(
             group.stations |= other.stations
         group.onsets.append(onset)
         group.stations.add(onset.station)
-        group.is_confirmed = len(group.stations) >= stations_needed(group.onsets[0].time_ns)
+        group.is_confirmed = (
+            onset.is_imported
+            or any(part.is_confirmed for part in linked)
+            or len(group.stations) >= stations_needed(group.onsets[0].time_ns)
+        )
     return groups
+
+
+def _is_same_quake(one: tuple[float, ...], other: tuple[float, ...]) -> bool:
+    apart_km = distance_km((one[1], one[2]), (other[1], other[2]))
+    return abs(one[0] - other[0]) < _SAME_QUAKE_S and apart_km < _SAME_QUAKE_KM

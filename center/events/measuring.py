@@ -5,11 +5,13 @@ import time
 import msgspec
 import numpy as np
 
-from center.measures import quality
 from center.measures.motion import stretches
-from center.measures.summary import Measures, assess
+from center.measures.quality.channel import utc_clock
+from center.measures.summary import assess
+from center.measures.values import Measures
 from center.store.database import StoreError
 from center.store.samples import Samples, join_blocks, read_blocks
+from center.store.stations import Station
 from center.store.store import Store
 from common.block import COMPONENTS, Origin
 from common.spans import Run
@@ -32,9 +34,11 @@ class Measured(msgspec.Struct, frozen=True):
     reasons: tuple[str, ...] = ()
     start_reasons: tuple[str, ...] = ()
     end_reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 class _Entry(msgspec.Struct, frozen=True):
+    station: Station
     runs: list[Run]
     measured: Measured
     at_s: float
@@ -51,27 +55,42 @@ class Measurer:
         self._entries: dict[str, _Entry] = {}
 
     def measure(
-        self, station: str, window: Interval, now_s: float, is_settled: bool, is_last: bool
+        self, station: Station, window: Interval, now_s: float, is_settled: bool, is_last: bool
     ) -> Measured:
         """Up to date when the station has just settled, and whenever it `is_last`."""
-        seconds = window[0] // SECOND_NS, window[1] // SECOND_NS
-        runs = self._store.blocks.runs(station, *seconds)
-        if entry := self._entries.get(station):
-            if entry.runs == runs:
-                return entry.measured
+        runs = self._runs(station, window)
+        entry = self._entries.get(station.code)
+        if entry and entry.station == station and entry.runs and entry.runs != runs:
             # In a large array the spacing grows, so that analysis keeps up.
             spacing_s = max(_SPACING_S, entry.cost_s * len(self._entries) / _LARGEST_BUSY_SHARE)
-            is_urgent = not entry.runs or (is_settled and (is_last or not entry.was_settled))
+            is_urgent = is_settled and (is_last or not entry.was_settled)
             if not is_urgent and now_s < entry.at_s + spacing_s:
                 self.is_behind = True
                 return entry.measured
-        began_s = time.process_time()
+        return self._fresh(station, window, runs, now_s, is_settled)
+
+    def measure_epochs(self, station: Station, window: Interval, epochs: set[int]) -> Measured:
+        runs = [run for run in self._runs(station, window) if run.epoch in epochs]
+        return self._fresh(station, window, runs, 0.0, True)
+
+    def _runs(self, station: Station, window: Interval) -> list[Run]:
+        return self._store.blocks.runs(station.code, window[0] // SECOND_NS, window[1] // SECOND_NS)
+
+    def _fresh(
+        self, station: Station, window: Interval, runs: list[Run], now_s: float, is_settled: bool
+    ) -> Measured:
+        entry = self._entries.get(station.code)
+        if entry and (entry.station, entry.runs) == (station, runs):
+            return entry.measured
+        began_s, epochs = time.process_time(), {run.epoch for run in runs}
         try:
-            measured = _measure(join_blocks(read_blocks(self._store, station, *seconds)))
+            seconds = window[0] // SECOND_NS, window[1] // SECOND_NS
+            blocks = read_blocks(self._store, station.code, *seconds)
+            measured = _measure(join_blocks([b for b in blocks if b.head.epoch in epochs], station))
         except StoreError as error:
             measured = Measured(reasons=(f"its samples cannot be read: {error}",))
         cost_s = time.process_time() - began_s
-        self._entries[station] = _Entry(runs, measured, now_s, cost_s, is_settled)
+        self._entries[station.code] = _Entry(station, runs, measured, now_s, cost_s, is_settled)
         return measured
 
 
@@ -79,11 +98,12 @@ def _measure(samples: Samples | None) -> Measured:
     valid = np.isfinite(samples.acc_gal) if samples else np.zeros((3, 0), bool)
     if samples is None or not valid.any():
         return Measured()
-    exists, rate_hz = valid.any(axis=1), samples.rate_hz
-    first, last = np.flatnonzero(valid.any(axis=0))[[0, -1]].tolist()
-    acc_gal = samples.acc_gal[:, first : last + 1]
-    assessment = assess(acc_gal, rate_hz, samples.gal_per_count)
-    pga_gal, peak_s = assessment.measures.pga_gal or 0.0, assessment.peak_s
+    exists, rate_hz = np.logical_or.reduce(valid, axis=1), samples.rate_hz
+    scale = max(
+        scale for scale, has in zip(samples.gal_per_count, exists.tolist(), strict=True) if has
+    )
+    assessment = assess(samples.acc_gal, rate_hz, scale, utc_clock(samples.start_ns))
+    peak_s = assessment.peak_s
     absent = [f"{COMPONENTS[i]} is missing" for i in np.flatnonzero(~exists)]
     covered = stretches(np.logical_and.reduce(valid[exists]))
     return Measured(
@@ -91,10 +111,11 @@ def _measure(samples: Samples | None) -> Measured:
         tuple((samples.time_ns(start), samples.time_ns(stop)) for start, stop in covered),
         rate_hz,
         samples.held_s,
-        None if peak_s is None else samples.time_ns(first + round(peak_s * rate_hz)),
+        None if peak_s is None else samples.time_ns(round(peak_s * rate_hz)),
         samples.has_shaken,
         samples.origin,
         (*absent, *samples.reasons, *assessment.reasons),
-        tuple(quality.start_reasons(acc_gal, rate_hz, pga_gal)),
-        tuple(quality.end_reasons(acc_gal, rate_hz, pga_gal)),
+        assessment.start_reasons,
+        assessment.end_reasons,
+        (*samples.notes, *assessment.notes),
     )

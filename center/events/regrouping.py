@@ -1,6 +1,6 @@
 """Associates the triggers around a change again, and keeps the events' ids."""
 
-from bisect import bisect_right
+from functools import cache
 from itertools import count
 
 from center.events.association import (
@@ -30,21 +30,27 @@ def regroup(store: Store, change: Change, settings: EventsSection) -> None:
         if not first_ns <= grouping.first_trigger_ns <= last_ns
         for onset in grouping.onsets
     }
-    records = store.records.between(first_ns, last_ns + LATEST_ONSET_NS + 2 * LONGEST_EVENT_NS)
-    onsets = [
-        onset
-        for station, of_station in records.items()
-        for onset in onsets_of(station, of_station)
+    span = first_ns, last_ns + LATEST_ONSET_NS + 2 * LONGEST_EVENT_NS
+    with store.snapshot():
+        records, imports = store.records.between(*span), store.records.imported(*span)
+        stations = {station.code: station for station in store.stations.all()}
+    onsets = (o for code, own in records.items() for o in onsets_of(code, own, imports))
+    then = {
+        onset: stations[onset.station].at(onset.time_ns)
+        for onset in onsets
         if first_ns <= onset.time_ns <= last_ns + LATEST_ONSET_NS and _key(onset) not in settled
-    ]
-    stations = store.stations.all()
-    enrolled_ns = sorted(station.enrolled_ns for station in stations)
+    }
+    # A retired station's sensor may be in a van. An event that it is part of already keeps it.
+    grouped = {_key(onset) for grouping in known for onset in grouping.onsets}
+    positions = {o: s.position for o, s in then.items() if not s.retired or _key(o) in grouped}
 
+    @cache
     def stations_needed(time_ns: int) -> int:
-        return min(settings.min_stations, bisect_right(enrolled_ns, time_ns) or len(stations))
+        active = [s for s in stations.values() if s.key and not s.at(time_ns).retired]
+        enrolled = sum(station.enrolled_ns <= time_ns for station in active)
+        return min(settings.min_stations, enrolled or len(active) or settings.min_stations)
 
-    positions = {station.code: station.position for station in stations}
-    groups = associate(onsets, positions, settings.link_km, stations_needed)
+    groups = associate(positions, settings.link_km, stations_needed)
     with store.transaction():
         for group, heirs in zip(groups, _heirs(groups, known), strict=True):
             _put(store, group, heirs)

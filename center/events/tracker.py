@@ -6,12 +6,15 @@ from collections import Counter
 import msgspec
 from msgspec.structs import asdict, replace
 
-from center.documents import INTENSITY_LABEL, DataSource, Event, EventState, EventStation, Status
+from center.documents import DataSource, Event, EventState, EventStation, Status
 from center.events.accounting import STALL_S, Facts, Verdict, judge_asked, judge_triggered
-from center.events.association import separation_km
+from center.events.imported import imported_part
 from center.events.measuring import Interval, Measured, Measurer
 from center.events.regrouping import REACH_NS
 from center.events.window import Window
+from center.geo import separation_km
+from center.measures import method
+from center.measures.peaks import HIGH_PASS_HZ
 from center.settings import EventsSection
 from center.store.events import Grouping, Onset, Stalled
 from center.store.requests import Asked
@@ -28,8 +31,8 @@ _SOURCES = {
     Origin.MEASURED: DataSource.SENSORS,
     Origin.REPLAYED: DataSource.REPLAY,
     Origin.SIMULATED: DataSource.SIMULATION,
+    Origin.IMPORTED: DataSource.FILES,
 }
-_METHOD = f"{INTENSITY_LABEL}: JMA Notice 4 of 1996, on each station's stored samples"
 
 
 class _Member(msgspec.Struct, frozen=True):
@@ -67,22 +70,23 @@ class Tracker:
         self._asked = store.requests.of_event(grouping.id)
         self._now_s = now_s
         self._measurer.is_behind = False
-        stations = store.stations.all()
-        members = self._members(grouping, stations)
-        rows = self._judge_members(members, grouping.is_confirmed)
+        stations = [station.at(first_ns) for station in store.stations.all()]
+        members, parts = self._members(grouping, stations)
+        rows = self._judge_members(members, grouping.is_confirmed) if members else {}
+        rows |= {station.code: _row(station, *part) for station, part in parts.items()}
         is_open = any(row.status is Status.COLLECTING for row in rows.values())
         is_growing = any(m.is_open and not m.facts.is_stalled for m in members)
-        origins = [member.facts.measured.origin for member in members]
+        origins = [member.facts.measured.origin for member in members] or [Origin.IMPORTED]
         to_ask = [member.station.code for member in members if grouping.is_confirmed]
         contacts = store.stations.contacts()
-        has_older = any(station.enrolled_ns <= first_ns for station in stations)
+        has_older = any(station.key and station.enrolled_ns <= first_ns for station in stations)
         for station in (station for station in stations if station.code not in rows):
             code = station.code
             if why := self._exclusion(station, grouping, members, has_older):
                 rows[code] = _row(station, (Status.EXCLUDED, [why]), Measured(), None)
                 continue
             to_ask.append(code)
-            facts = self._facts(code, None, [], self._is_delivered(code), not is_growing)
+            facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             rows[code] = _row(station, verdict, facts.measured, None)
             origins.append(facts.measured.origin)
@@ -91,15 +95,30 @@ class Tracker:
         is_active = self._measurer.is_behind or Status.COLLECTING in event.status_counts
         self._write(event, to_ask, is_active)
 
-    def _members(self, grouping: Grouping, stations: list[Station]) -> list[_Member]:
+    def _members(
+        self, grouping: Grouping, stations: list[Station]
+    ) -> tuple[list[_Member], dict[Station, tuple[Verdict, Measured, int]]]:
+        """The stations that triggered, and the finished parts of those known from files."""
         window = self._window
         onsets: dict[str, list[Onset]] = {}
         for onset in grouping.onsets:
             onsets.setdefault(onset.station, []).append(onset)
-        all_records = self._store.records.between(window.start_ns, window.reach_ns)
+        span = window.start_ns, max(window.reach_ns, grouping.onsets[-1].time_ns)
+        all_records, imports = (
+            self._store.records.between(*span),
+            self._store.records.imported(*span),
+        )
         is_last = window.reach_ns == window.end_ns
-        by_code, members = {station.code: station for station in stations}, []
+        by_code, members, parts = {station.code: station for station in stations}, [], {}
         for code, own in onsets.items():
+            station = by_code[code]
+            if station.retired:
+                continue
+            if all(onset.is_imported for onset in own):
+                parts[station] = imported_part(
+                    self._measurer, station, own, all_records[code], imports
+                )
+                continue
             trigger_ns = own[0].time_ns
             _, end_ns = window.for_station(code, trigger_ns)
             records = [
@@ -110,18 +129,19 @@ class Tracker:
             is_open = any(onset.is_open and onset.end_ns < end_ns for onset in own)
             spans = [span for record in records for span in record.spans]
             awaited_s = len(self._store.blocks.awaited(code, spans))
-            facts = self._facts(code, trigger_ns, records, not (is_open or awaited_s), is_last)
-            members.append(_Member(by_code[code], trigger_ns, records, is_open, awaited_s, facts))
-        return members
+            facts = self._facts(station, trigger_ns, records, not (is_open or awaited_s), is_last)
+            members.append(_Member(station, trigger_ns, records, is_open, awaited_s, facts))
+        return members, parts
 
     def _facts(
         self,
-        code: str,
+        station: Station,
         trigger_ns: int | None,
         records: list[Record],
         is_settled: bool,
         is_last: bool,
     ) -> Facts:
+        code = station.code
         window = self._window.for_station(code, trigger_ns)
         # Past the window too: a long record may be sent from its other end.
         last_s = max([window[1], *(record.end_ns for record in records)]) // SECOND_NS
@@ -131,7 +151,7 @@ class Tracker:
             self._progress[code] = digest, self._now_s
         is_stalled = self._now_s - self._progress[code][1] >= STALL_S
         measured = self._measurer.measure(
-            code, window, self._now_s, is_settled or is_stalled, is_last or is_stalled
+            station, window, self._now_s, is_settled or is_stalled, is_last or is_stalled
         )
         is_cut = any(record.end_ns > window[1] for record in records)
         return Facts(measured, window, is_cut, self._is_delivered(code), is_stalled)
@@ -179,6 +199,10 @@ class Tracker:
     def _exclusion(
         self, station: Station, grouping: Grouping, members: list[_Member], has_older: bool
     ) -> str | None:
+        if station.retired:
+            return "it was retired"
+        if not (members and station.key):
+            return "no record of it was imported for this event"
         if not grouping.is_confirmed:
             return "it is not asked for an unconfirmed event"
         if has_older and station.enrolled_ns > self._window.end_ns:
@@ -212,7 +236,7 @@ class Tracker:
             max_intensity_station=strongest.station if strongest else None,
             triggered_stations=sum(row.trigger is not None for row in rows),
             status_counts={status: counts[status] for status in Status if counts[status]},
-            method=_METHOD,
+            method=method.of_measures(HIGH_PASS_HZ),
             stations=tuple(rows),
         )
         return event if event == self._event else replace(event, revision=event.revision + 1)
@@ -244,6 +268,7 @@ def _row(
         lon=station.lon,
         status=verdict[0],
         reasons=tuple(verdict[1]),
+        notes=measured.notes,
         trigger=None if trigger_ns is None else to_iso(trigger_ns),
         start=to_iso(measured.covered[0][0]) if measured.covered else None,
         end=to_iso(measured.covered[-1][1]) if measured.covered else None,

@@ -5,9 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from center.formats.claim import LONGEST_GAP_NS
+from center.formats.pendulum import to_acceleration
 from center.formats.record import LONGEST_RECORD_SAMPLES, Record, Trace
 from center.formats.source import FormatError
-from center.measures import quality
+from center.measures.quality.channel import seconds_in
+from center.measures.quality.completeness import missing_reasons
+from center.measures.quality.turning import turn_north
 from common.block import COMPONENTS, Floats
 from common.utc import SECOND_NS
 
@@ -55,10 +58,21 @@ def _record(traces: list[Trace]) -> Record:
                 f"and {rate_hz:g} Hz in {first.source}"
             )
     acc_gal, reasons = _lay_out(traces)
-    acc_gal, turning_notes = _turn_north(acc_gal, traces)
+    for component, pendulum in {t.component: t.pendulum for t in traces}.items():
+        if pendulum:
+            name = COMPONENTS[component]
+            acc_gal[component], clipping = to_acceleration(
+                name, acc_gal[component], rate_hz, pendulum
+            )
+            reasons += clipping
+    notes = [note for trace in traces for note in trace.notes]
+    if turned := {t.component: t.azimuth_deg for t in traces if t.azimuth_deg is not None}:
+        azimuths_deg = turned.get(0, 0.0), turned.get(1, 90.0)
+        acc_gal, faults, remarks = turn_north(acc_gal, azimuths_deg, rate_hz, seconds_in)
+        reasons, notes = reasons + faults, notes + remarks
     acc_gal, skipped = _trim_ragged_ends(acc_gal, rate_hz)
     reasons += [reason for trace in traces for reason in trace.reasons]
-    scales = [trace.gal_per_count for trace in traces if trace.gal_per_count]
+    scales = {trace.component: trace.gal_per_count for trace in traces}
     return Record(
         station=site.station,
         network=site.network,
@@ -66,13 +80,15 @@ def _record(traces: list[Trace]) -> Record:
         name=site.name,
         lat=site.lat,
         lon=site.lon,
-        start_ns=first.start_ns + round(skipped * SECOND_NS / rate_hz),
+        height_m=site.height_m,
+        hypocentre=first.hypocentre,
+        start_ns=first.start_ns + round(skipped * SECOND_NS / rate_hz) if first.is_dated else None,
         rate_hz=rate_hz,
         acc_gal=acc_gal,
-        gal_per_count=max(scales, default=None),
+        gal_per_count=tuple(map(scales.get, range(3))),
         sources=sources,
-        reasons=tuple(dict.fromkeys(reasons + quality.missing_reasons(acc_gal, rate_hz))),
-        notes=tuple(dict.fromkeys([*turning_notes, *(n for t in traces for n in t.notes)])),
+        reasons=tuple(dict.fromkeys(reasons + missing_reasons(acc_gal, rate_hz))),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -87,7 +103,7 @@ def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
         )
     acc_gal = np.full((3, length), np.nan)
     filled_to = [0, 0, 0]
-    reasons = []
+    reasons: list[str] = []
     for at, trace in zip(places, traces, strict=True):
         target = acc_gal[trace.component, at : at + len(trace.acc_gal)]
         if at >= filled_to[trace.component]:
@@ -99,18 +115,6 @@ def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
             np.copyto(target, trace.acc_gal, where=np.isnan(target))
         filled_to[trace.component] = max(filled_to[trace.component], at + len(target))
     return acc_gal, reasons
-
-
-def _turn_north(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, list[str]]:
-    turned = {t.component: t.azimuth_deg for t in traces if t.azimuth_deg is not None}
-    if not turned:
-        return acc_gal, []
-    azimuths = np.radians([turned.get(0, 0.0), turned.get(1, 90.0)])
-    axes = np.column_stack([np.cos(azimuths), np.sin(azimuths)])
-    is_paired = np.isfinite(acc_gal[:2]).any(axis=1).all()
-    if not is_paired or abs(np.linalg.det(axes)) < 0.9:
-        return acc_gal, ["the horizontals cannot be turned to north and east"]
-    return np.vstack([np.linalg.inv(axes) @ acc_gal[:2], acc_gal[2:]]), []
 
 
 def _trim_ragged_ends(acc_gal: Floats, rate_hz: float) -> tuple[Floats, int]:

@@ -3,14 +3,17 @@
 import re
 import unicodedata
 
-from center.formats import text
+from center.formats import table, text
 from center.formats.claim import Claim
-from center.formats.record import JST, Site, Trace, position
+from center.formats.context import Context
+from center.formats.record import JST, Hypocentre, Site, Trace, position
 from center.formats.source import HEAD_BYTES, Source
 from common.block import COMPONENTS
+from common.utc import from_iso
 
-_FIRST_LINE = re.compile(r"^\W*site[ _]*code\s*=", re.IGNORECASE | re.MULTILINE)
+_FIRST_LINE = re.compile(r"^[^\w\n]*site[ _]*code\s*=", re.IGNORECASE | re.MULTILINE)
 _SEPARATORS = ",;\t \u3000"
+_DAY_ZERO_NS = from_iso("1899-12-30T00:00+09:00")
 _NEEDED = ("SITE CODE", "SAMPLING RATE", "UNIT", "INITIAL TIME")
 
 
@@ -18,11 +21,11 @@ def detect(head: bytes) -> bool:
     return bool(_FIRST_LINE.search(text.decode(head)))
 
 
-def claims(source: Source) -> list[Claim]:
+def claims(source: Source, context: Context) -> list[Claim]:
     return [Claim(f"jma {source.name}")]
 
 
-def read(source: Source) -> list[Trace]:
+def read(source: Source, context: Context) -> list[Trace]:
     content = text.decode(source.read())
     fields, order, lines = _parse_header(content[:HEAD_BYTES], source)
     unit, line = fields["UNIT"]
@@ -30,9 +33,9 @@ def read(source: Source) -> list[Trace]:
         raise source.error(f"the unit is {unit[:40]!r}, and must be gal", line)
     rate_hz = text.parse_rate(fields["SAMPLING RATE"][0], source, fields["SAMPLING RATE"][1])
     start_ns = text.parse_time(fields["INITIAL TIME"][0], JST, source, fields["INITIAL TIME"][1])
-    body, is_cut = _whole_lines("".join(content.split("\n", lines)[lines:]))
-    table = text.parse_rows(body, len(order), source, lines + 1)
-    if not len(table):
+    rows = table.Rows(content.split("\n")[lines:], lines + 1, source)
+    columns = rows.numbers(rows.columns_of(len(order)))
+    if not columns.size:
         raise source.error("the file has no samples")
     return [
         Trace(
@@ -43,9 +46,10 @@ def read(source: Source) -> list[Trace]:
             acc_gal=column,
             gal_per_count=None,
             source=source.name,
-            reasons=(f"{source.name} is cut off after {len(table)} samples",) * is_cut,
+            reasons=rows.reasons,
+            hypocentre=_hypocentre(fields["SITE CODE"][0]),
         )
-        for component, column in zip(order, table.T, strict=True)
+        for component, column in zip(order, columns, strict=True)
     ]
 
 
@@ -77,20 +81,15 @@ def _site(fields: dict[str, tuple[str, int]], source: Source) -> Site:
         if value and degrees[-1] is None:
             raise source.error(f"{key} is {value[:40]!r}, and must be a number of degrees", line)
     name = label[code.end() :].strip()
-    return Site(code[0] or name or source.path.stem, None, None, name or None, *position(*degrees))
+    return Site(code[0] or name or source.stem, None, None, name or None, *position(*degrees))
 
 
-def _whole_lines(body: str) -> tuple[str, bool]:
-    """Drop a last line that has no line end and is shorter in form than the lines before it."""
-    whole, _, last = body.rpartition("\n")
-    if not last.strip(_SEPARATORS) or not whole:
-        return body, False
-
-    def form(line: str) -> tuple[int, int]:
-        """Its cells, and the decimals of the last."""
-        decimals = re.search(r"[.,](\d*)[\"\s,;]*$", line)
-        return len(re.findall(r"\d+(?:\.\d*)?", line)), len(decimals[1]) if decimals else 0
-
-    forms = [form(line) for line in whole.rsplit("\n", 50)[-50:] if line.strip(_SEPARATORS)]
-    is_cut = bool(forms) and form(last) < min(forms)
-    return (whole, True) if is_cut else (body, False)
+def _hypocentre(site_line: str) -> Hypocentre | None:
+    """After the name: latitude, longitude, depth, magnitude, and the time in spreadsheet days."""
+    cells = re.split(r"[;\t]" if re.search(r"[;\t]", site_line) else ",", site_line)[1:]
+    numbers = [text.parse_number(cell) for cell in cells if cell.strip()]
+    lat, lon, depth_km, magnitude, days = (*numbers, *[None] * 5)[:5]
+    lat, lon = position(lat, lon)
+    if lat is None or lon is None or days is None or not 0 < days < 70_000:
+        return None
+    return Hypocentre(_DAY_ZERO_NS + round(days * 864_000) * 10**8, lat, lon, depth_km, magnitude)

@@ -1,25 +1,25 @@
 """miniSEED 2 and 3, through libmseed. It holds counts, so StationXML must give the scale."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 import msgspec
 import numpy as np
 import pymseed
+from msgspec.structs import replace
 from numpy.typing import NDArray
 from pymseed import DataEncoding, MiniSEEDError, MS3Record, MS3TraceList
 
 from center.formats.claim import LONGEST_GAP_NS, Claim
+from center.formats.context import Context
 from center.formats.record import LARGEST_GAL, RATE_LIMITS_HZ, Site, Trace
-from center.formats.source import FormatError, Source
+from center.formats.source import FormatError, PassedOver, Source
 from center.formats.stationxml import Channel, ChannelId
 from common.utc import SECOND_NS, to_iso
 
 _RECORD_START = re.compile(rb"[0-9 \x00]{6}[DRQM][ \x00][ -~]{12}|MS\x03")
 _STEIM2_STEP = 2**29 - 1
 _COMPONENTS = {"N": 0, "1": 0, "E": 1, "2": 1, "Z": 2, "3": 2}
-
-FindChannel = Callable[[ChannelId, int], Channel | None]
 
 
 class Segment(msgspec.Struct, eq=False):
@@ -42,19 +42,25 @@ def detect(head: bytes) -> bool:
     return bool(_RECORD_START.match(head)) and is_binary
 
 
-def claims(source: Source) -> list[Claim]:
+def claims(source: Source, context: Context) -> list[Claim]:
     return [
         Claim(f"mseed {s.id[0]}.{s.id[1]}", s.start_ns, s.end_ns)
         for s in _segments(source, unpack=False)[0]
     ]
 
 
-def read(source: Source, find_channel: FindChannel) -> list[Trace | FormatError]:
+def read(source: Source, context: Context) -> list[Trace | FormatError]:
     segments, losses = _segments(source, unpack=True)
+    return to_traces(segments, context, source, losses)
+
+
+def to_traces(
+    segments: list[Segment], context: Context, source: Source, losses: list[str]
+) -> list[Trace | FormatError]:
     results: list[Trace | FormatError] = []
     for segment in segments:
         try:
-            results.append(_trace(segment, find_channel, source, losses))
+            results.append(_trace(segment, context, source, losses))
         except FormatError as error:
             results.append(error)
     return results
@@ -70,10 +76,6 @@ def write(segments: Iterable[Segment]) -> Iterator[bytes]:
         traces.add_data(source_id, counts, "i", segment.rate_hz, starttime=segment.start_ns)
         encoding = DataEncoding.STEIM2 if fits else DataEncoding.INT32
         yield from traces.generate(max_record_length=512, encoding=encoding, format_version=2)
-
-
-class NotAcceleration(FormatError):
-    """Passed over where the station has an accelerometer too."""
 
 
 def _segments(source: Source, unpack: bool) -> tuple[list[Segment], list[str]]:
@@ -131,31 +133,36 @@ def _id(source_id: str, source: Source) -> ChannelId:
     return network, station, location, channel
 
 
-def _trace(segment: Segment, find: FindChannel, source: Source, losses: list[str]) -> Trace:
+def _trace(segment: Segment, context: Context, source: Source, losses: list[str]) -> Trace:
     network, station, location, code = segment.id
-    name = ".".join(segment.id)
-    # Later parts of a record that spans a change of metadata keep its first scale.
-    channel = find(segment.id, segment.start_ns) or find(
-        segment.id, min(segment.end_ns, segment.start_ns + LONGEST_GAP_NS)
-    )
-    if channel is None and code[1:2] not in "NLG":
-        raise NotAcceleration(f"{source.name}: {name} is not an accelerometer's channel")
-    if channel is None or not channel.counts_per_unit:
-        raise source.error(
-            f"no StationXML gives the sensitivity of {name} on {to_iso(segment.start_ns)[:10]}; "
-            "name that file too, or put it in the same folder"
-        )
-    if channel.gal_per_unit is None:
-        raise NotAcceleration(f"{source.name}: {name} measures {channel.unit}, not acceleration")
+    name = ".".join(segment.id).lstrip(".")
+    # A record may begin a little before its channel's metadata does.
+    times_ns = (segment.start_ns, min(segment.end_ns, segment.start_ns + LONGEST_GAP_NS))
+    channel = context.channel(segment.id, times_ns, source)
+    if not (channel and channel.counts_per_unit):
+        if code[1:2] not in "NLG":
+            raise PassedOver(f"{source.name}: {name} is not an accelerometer's channel")
+        if context.options.gal_per_count is None:
+            raise source.error(
+                f"no StationXML gives the sensitivity of {name} on {to_iso(segment.start_ns)[:10]};"
+                " name that file too, put it in the same folder, or give --gal-per-count"
+            )
+        scale = {"unit": "GAL", "counts_per_unit": 1 / context.options.gal_per_count}
+        channel = replace(channel or Channel(segment.id), **scale)
+    if channel.gal_per_unit is None or not channel.counts_per_unit:
+        raise PassedOver(f"{source.name}: {name} measures {channel.unit}, not acceleration")
     if not RATE_LIMITS_HZ[0] <= segment.rate_hz <= RATE_LIMITS_HZ[1]:
         raise source.error(f"{name}: {segment.rate_hz:g} Hz is outside 1 to 10,000 Hz")
     component, sign, azimuth_deg, notes = _direction(channel, source)
     gal_per_count = channel.gal_per_unit / channel.counts_per_unit
     acc_gal = np.concatenate(segment.parts).astype(np.float64) * (sign * gal_per_count)
     acc_gal[np.abs(acc_gal) > LARGEST_GAL] = np.nan
-    sensor = f"{location}.{code[:-1]}".lstrip(".")
+    sensor: str | None = f"{location}.{code[:-1]}".lstrip(".")
+    if channel.station:
+        network, station, sensor = "", channel.station, channel.sensor
+    place = (channel.lat, channel.lon, channel.height_m)
     return Trace(
-        site=Site(station, network or None, sensor, channel.name, channel.lat, channel.lon),
+        site=Site(station, network or None, sensor, channel.name, *place),
         component=component,
         start_ns=segment.start_ns,
         rate_hz=segment.rate_hz,

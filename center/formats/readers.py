@@ -1,125 +1,147 @@
 """From the paths that a user names to records. One bad file does not stop the others."""
 
 import logging
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Self
 
 import msgspec
 
-from center.formats import jma, knet, mseed, stationxml
+from center.formats import archives, columns, jma, knet, mseed, shake, win
 from center.formats.assembly import assemble
 from center.formats.claim import Claim, group_files
+from center.formats.context import Context, Options
 from center.formats.record import Record, Trace
-from center.formats.source import FormatError, Source, find_sources
+from center.formats.source import FormatError, PassedOver, Source, find_sources
 
 log = logging.getLogger(__name__)
 
+MOST_SAMPLES_AT_ONCE = 200_000_000
+_KNET_BINARY = b"\x0a\x02\x00\x00"
 # What travels with records in a folder, and is no cause for a complaint.
-_COMPANIONS = {
-    ".md", ".pdf", ".png", ".jpg", ".jpeg", ".gif", ".ps", ".html", ".json", ".yml", ".yaml",
-    ".toml", ".log", ".ini", ".db", ".py",
-}  # fmt: skip
-
-
-class Inventory:
-    """The StationXML that was named or found, and failing that, what lies beside a file."""
-
-    def __init__(self) -> None:
-        self._channels: dict[stationxml.ChannelId, list[stationxml.Channel]] = {}
-        self._searched: set[Path] = set()
-
-    def add(self, source: Source) -> None:
-        for channel in stationxml.read(source):
-            self._channels.setdefault(channel.id, []).append(channel)
-
-    def finder(self, source: Source) -> mseed.FindChannel:
-        def find(identity: stationxml.ChannelId, time_ns: int) -> stationxml.Channel | None:
-            if identity not in self._channels:
-                self._search(source.path.parent)
-            return next((c for c in self._channels.get(identity, []) if c.covers(time_ns)), None)
-
-        return find
-
-    def _search(self, folder: Path) -> None:
-        if folder not in self._searched:
-            self._searched.add(folder)
-            for path in sorted(folder.glob("*.[xX][mM][lL]")):
-                try:
-                    if path.is_file() and stationxml.detect(Source(str(path), path).head()):
-                        self.add(Source(str(path), path))
-                except FormatError as error:
-                    log.warning("%s", error)
+_COMPANIONS = (
+    ".md", ".pdf", ".png", ".jpg", ".jpeg", ".gif", ".ps", ".ps.gz", ".html", ".json", ".yml",
+    ".yaml", ".toml", ".log", ".ini", ".db", ".py", ".docx", ".pptx",
+)  # fmt: skip
 
 
 class _Reader(msgspec.Struct, frozen=True):
     name: str
     detect: Callable[[bytes], bool]
-    claims: Callable[[Source], list[Claim]]
-    read: Callable[[Source, Inventory], Sequence[Trace | FormatError]]
+    claims: Callable[[Source, Context], list[Claim]]
+    read: Callable[[Source, Context], Sequence[Trace | FormatError]]
 
 
 _READERS = (
-    _Reader("miniSEED", mseed.detect, mseed.claims, lambda s, i: mseed.read(s, i.finder(s))),
-    _Reader("K-NET or KiK-net ASCII", knet.detect, knet.claims, lambda s, _: knet.read(s)),
-    _Reader("JMA CSV", jma.detect, jma.claims, lambda s, _: jma.read(s)),
+    _Reader("miniSEED", mseed.detect, mseed.claims, mseed.read),
+    _Reader("K-NET or KiK-net ASCII", knet.detect, knet.claims, knet.read),
+    _Reader("WIN or WIN32", win.detect, win.claims, win.read),
+    _Reader("JMA CSV", jma.detect, jma.claims, jma.read),
+    _Reader("Raspberry Shake packets", shake.detect, shake.claims, shake.read),
 )
+_LAST_RESORT = _Reader("columns of numbers", columns.detect, columns.claims, columns.read)
+
+_Group = list[tuple[Source, _Reader]]
+
+
+def may_be_data(name: str) -> bool:
+    name = name.rpartition("/")[2].lower()
+    return not (name.endswith(_COMPANIONS) or name.startswith(("readme", "licen")))
 
 
 class Batch:
     """The files under some paths, sorted into groups but not yet read."""
 
-    def __init__(self, paths: Iterable[Path]) -> None:
+    def __init__(
+        self, paths: Iterable[Path], options: Options | None = None, may_be_empty: bool = False
+    ) -> None:
         paths = list(paths)
-        self._problems: list[FormatError] = []
-        self._inventory = Inventory()
-        files: list[tuple[Source, _Reader]] = []
-        claims: list[list[Claim]] = []
-        for source in find_sources(paths):
-            try:
-                if isinstance(source, FormatError):
-                    raise source
-                if reader := self._choose_reader(source):
-                    claims.append(reader.claims(source))
-                    files.append((source, reader))
-            except FormatError as error:
-                self._problems.append(error.with_traceback(None))
-        self._groups = [[files[index] for index in group] for group in group_files(claims)]
-        if not files and not self._problems:
-            self._problems.append(FormatError(f"{', '.join(map(str, paths))}: no records there"))
+        self.groups_read = 0
+        self.has_archive = False
+        self.problems: list[FormatError] = []
+        self._context = Context(options or Options())
+        self._unpacker = archives.Unpacker(may_be_data)
+        self._files: _Group = []
+        self._claims: list[list[Claim]] = []
+        self._sort(find_sources(paths))
+        self._groups = [[self._files[i] for i in group] for group in group_files(self._claims)]
+        if not (self._files or self.problems or may_be_empty):
+            self.problems.append(FormatError(f"{', '.join(map(str, paths))}: no records there"))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._unpacker.close()
 
     def __len__(self) -> int:
         return len(self._groups)
 
     def __iter__(self) -> Iterator[Record | FormatError]:
-        yield from self._problems
+        yield from self.problems
         for group in self._groups:
             yield from self._read_group(group)
+            self.groups_read += 1
 
-    def _choose_reader(self, source: Source) -> _Reader | None:
+    def real_paths(self) -> set[str]:
+        return {os.path.realpath(source.path) for source, _ in self._files}
+
+    def _sort(self, sources: Iterable[Source | FormatError]) -> None:
+        for source in sources:
+            if isinstance(source, FormatError):
+                self.problems.append(source)
+                continue
+            try:
+                self._sort_one(source)
+            except FormatError as error:
+                self.problems.append(error.with_traceback(None))
+
+    def _sort_one(self, source: Source) -> None:
         head = source.head()
-        if reader := next((reader for reader in _READERS if reader.detect(head)), None):
-            return reader
-        name = source.path.name.lower()
-        if stationxml.detect(head):
-            self._inventory.add(source)
-        elif source.is_named or not (
-            source.path.suffix.lower() in _COMPANIONS or name.startswith(("readme", "licen"))
-        ):
-            known = ", ".join(reader.name for reader in _READERS)
-            raise source.error(f"not a known format ({known})" if head else "the file is empty")
-        return None
+        reader = next((reader for reader in _READERS if reader.detect(head)), None)
+        if reader is None:
+            if self._context.take(source, head) or not (
+                source.is_named or may_be_data(source.name)
+            ):
+                return
+            if source.name.lower().endswith((".xlsx", ".xls", ".ods")):
+                raise source.error("a spreadsheet's own format is not read; save it as CSV")
+            if archives.detect(head):
+                self.has_archive = True
+                self._sort(self._unpacker.unpack(source))
+                return
+            if head.startswith(_KNET_BINARY):
+                raise source.error("K-NET's binary format is not read; NIED offers ASCII too")
+            if not _LAST_RESORT.detect(head):
+                known = ", ".join(reader.name for reader in (*_READERS, _LAST_RESORT))
+                raise source.error(f"not a known format ({known})" if head else "the file is empty")
+            reader = _LAST_RESORT
+        self._claims.append(reader.claims(source, self._context))
+        self._files.append((source, reader))
 
-    def _read_group(self, group: list[tuple[Source, _Reader]]) -> Iterator[Record | FormatError]:
-        results: list[Trace | FormatError] = []
+    def _read_group(self, group: _Group) -> Iterator[Record | FormatError]:
+        traces: list[Trace] = []
+        problems: dict[str, FormatError] = {}
+        samples = 0
         for source, reader in group:
             try:
-                results += reader.read(source, self._inventory)
+                results = reader.read(source, self._context)
             except FormatError as error:
-                results.append(error)
-        traces = [result for result in results if isinstance(result, Trace)]
-        for problem in {str(r): r for r in results if isinstance(r, FormatError)}.values():
-            if traces and isinstance(problem, mseed.NotAcceleration):
-                log.info("passed over %s", problem)
+                results = [error]
+            for result in results:
+                if isinstance(result, Trace):
+                    traces.append(result)
+                    samples += len(result.acc_gal)
+                else:
+                    problems[str(result)] = result
+            if samples > MOST_SAMPLES_AT_ONCE:
+                limit = f"{MOST_SAMPLES_AT_ONCE:,} samples; name fewer at a time"
+                yield source.error(f"it and the files that it continues hold over {limit}")
+                return
+        for problem in problems.values():
+            if traces and isinstance(problem, PassedOver):
+                log.info("passed over: %s", problem)
             else:
                 yield problem
         yield from assemble(traces)

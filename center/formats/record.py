@@ -12,6 +12,16 @@ LONGEST_RECORD_SAMPLES = 20_000_000  # of each component: a day at 200 Hz
 LARGEST_GAL = 1e6
 
 
+class Hypocentre(msgspec.Struct, frozen=True, array_like=True):
+    """As a file's header states it."""
+
+    time_ns: int
+    lat: float
+    lon: float
+    depth_km: float | None
+    magnitude: float | None
+
+
 class Site(msgspec.Struct, frozen=True):
     """One three-component sensor."""
 
@@ -21,6 +31,15 @@ class Site(msgspec.Struct, frozen=True):
     name: str | None = None
     lat: float | None = None
     lon: float | None = None
+    height_m: float | None = None
+
+
+class Pendulum(msgspec.Struct, frozen=True):
+    """A sensor whose output follows velocity or displacement above its natural frequency."""
+
+    period_s: float
+    damping: float
+    integrals: int  # of acceleration: 1 for velocity, 2 for displacement
 
 
 class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
@@ -28,30 +47,39 @@ class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     component: int  # an index into COMPONENTS
     start_ns: int
     rate_hz: float
-    acc_gal: Floats  # (n,), NaN where missing
+    acc_gal: Floats  # (n,), NaN where missing; in cm/s or cm if it has a pendulum
     gal_per_count: float | None
     source: str
     reasons: tuple[str, ...] = ()  # for what the reader had to leave out
     azimuth_deg: float | None = None  # of a horizontal that points neither north nor east
     notes: tuple[str, ...] = ()
+    is_dated: bool = True
+    pendulum: Pendulum | None = None
+    hypocentre: Hypocentre | None = None
 
 
 class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     """One sensor's span of shaking."""
 
     station: str
-    network: str | None
-    sensor: str | None
-    name: str | None
-    lat: float | None
-    lon: float | None
-    start_ns: int  # of the first sample, since 1970 in UTC
+    network: str | None = None
+    sensor: str | None = None
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    height_m: float | None = None
+    start_ns: int | None  # of the first sample, since 1970 in UTC
     rate_hz: float
     acc_gal: Floats  # (3, n): NS, EW and UD with their offsets, NaN where missing
-    gal_per_count: float | None  # the largest of the three, where the file holds counts
+    gal_per_count: tuple[float | None, ...] = (None, None, None)  # where the file holds counts
     sources: tuple[str, ...]
-    reasons: tuple[str, ...]  # for what is missing
-    notes: tuple[str, ...]  # remarks that cost no samples
+    reasons: tuple[str, ...] = ()  # for what is missing
+    notes: tuple[str, ...] = ()  # remarks that cost no samples
+    hypocentre: Hypocentre | None = None
+
+
+def coarsest_scale(record: Record) -> float | None:
+    return max(filter(None, record.gal_per_count), default=None)
 
 
 def position(lat: float | None, lon: float | None) -> tuple[float | None, float | None]:

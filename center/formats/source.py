@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import msgspec
 
@@ -16,10 +16,26 @@ class FormatError(YureError):
     """A file cannot be read. The message names the file, the place in it and the cause."""
 
 
+class PassedOver(FormatError):
+    """Channels of another kind. It is a failure only where nothing else can be read."""
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith((".", "__MACOSX", "~$"))
+
+
 class Source(msgspec.Struct, frozen=True):
     name: str
     path: Path
     is_named: bool = False  # by the user, and not just found in a folder
+
+    @property
+    def folder(self) -> str:
+        return self.name.rpartition("/")[0]
+
+    @property
+    def stem(self) -> str:
+        return PurePath(self.name).stem
 
     def head(self) -> bytes:
         return self._read(HEAD_BYTES)
@@ -32,7 +48,7 @@ class Source(msgspec.Struct, frozen=True):
 
     def _read(self, length: int) -> bytes:
         try:
-            with self.path.open("rb") as file:
+            with self.path.open("rb", buffering=0) as file:
                 if length < 0 and os.fstat(file.fileno()).st_size > LARGEST_FILE_BYTES:
                     raise self.error(f"a file may be up to {LARGEST_FILE_BYTES >> 20} MiB")
                 return file.read(length)
@@ -52,10 +68,10 @@ def find_sources(paths: Iterable[Path]) -> Iterator[Source | FormatError]:
         try:
             if path.is_dir():
                 for child in sorted(path.iterdir()):
-                    if not child.name.startswith((".", "__MACOSX", "~$")):
+                    if not is_hidden(child.name):
                         yield from walk(child, False)
             elif path.is_file():
-                yield Source(str(path), path, is_named)
+                yield Source(str(path).encode(errors="replace").decode(), path, is_named)
             else:
                 path.stat()
                 yield FormatError(f"{path}: not a regular file")

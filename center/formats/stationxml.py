@@ -1,6 +1,5 @@
 """FDSN StationXML: the scale, direction and position of each miniSEED channel."""
 
-import math
 import re
 from xml.etree.ElementTree import Element, ParseError
 
@@ -10,26 +9,31 @@ from defusedxml import DefusedXmlException, ElementTree
 from center.formats import text
 from center.formats.record import position
 from center.formats.source import Source
+from center.formats.units import gal_per_unit
 from common.utc import from_iso
 
-_GAL_PER_LENGTH = {"M": 100.0, "CM": 1.0, "MM": 0.1, "UM": 1e-4, "NM": 1e-7}
-_GAL_PER_NAMED_UNIT = {"GAL": 1.0, "G": 980.665}
-_PER_SECOND_SQUARED = re.compile(r"(\w+)/\(?(?:S|SEC)(?:\*\*2|\^2|2|²|[/*]S|/SEC)\)?")
+NAMESPACE = "urn:yure"
+UNKNOWN_HEIGHT_M = -9999
 
 ChannelId = tuple[str, str, str, str]  # network, station, location, channel
 
 
 class Channel(msgspec.Struct, frozen=True):
     id: ChannelId
-    start_ns: int | None
-    end_ns: int | None
-    name: str | None
-    lat: float | None
-    lon: float | None
-    azimuth_deg: float | None
-    dip_deg: float | None
-    unit: str | None
-    counts_per_unit: float | None
+    start_ns: int | None = None
+    end_ns: int | None = None
+    name: str | None = None
+    lat: float | None = None
+    lon: float | None = None
+    height_m: float | None = None
+    azimuth_deg: float | None = None
+    dip_deg: float | None = None
+    unit: str | None = None
+    counts_per_unit: float | None = None
+    # The names that yure had to fit into miniSEED's short codes.
+    station: str | None = None
+    sensor: str | None = None
+    rate_hz: float | None = None
 
     def covers(self, time_ns: int) -> bool:
         has_begun = self.start_ns is None or self.start_ns <= time_ns
@@ -38,9 +42,7 @@ class Channel(msgspec.Struct, frozen=True):
     @property
     def gal_per_unit(self) -> float | None:
         """None unless the sensor measures acceleration."""
-        unit = (self.unit or "").upper().replace(" ", "")
-        match = _PER_SECOND_SQUARED.fullmatch(unit)
-        return _GAL_PER_LENGTH.get(match[1]) if match else _GAL_PER_NAMED_UNIT.get(unit)
+        return gal_per_unit(self.unit or "")
 
 
 def detect(head: bytes) -> bool:
@@ -73,7 +75,7 @@ def _channel(network: Element, station: Element, channel: Element, source: Sourc
     def number(path: str) -> float | None:
         value = channel.findtext(path) or station.findtext(path) or ""
         parsed = text.parse_number(value)
-        if value.strip() and (parsed is None or not math.isfinite(parsed)):
+        if value.strip() and parsed is None:
             name = path.replace("{*}", "")
             raise source.error(f"{'.'.join(identity)}: {name} is {value[:40]!r}, not a number")
         return parsed
@@ -92,8 +94,11 @@ def _channel(network: Element, station: Element, channel: Element, source: Sourc
         time_ns("endDate"),
         " ".join(station.findtext("{*}Site/{*}Name", "").split()) or None,
         *position(number("{*}Latitude"), number("{*}Longitude")),
+        None if number("{*}Elevation") == UNKNOWN_HEIGHT_M else number("{*}Elevation"),
         number("{*}Azimuth"),
         number("{*}Dip"),
         channel.findtext(sensitivity + "{*}InputUnits/{*}Name", "").strip() or None,
         number(sensitivity + "{*}Value") or None,
+        channel.get(f"{{{NAMESPACE}}}station"),
+        channel.get(f"{{{NAMESPACE}}}sensor"),
     )

@@ -9,11 +9,20 @@ from common.block import Floats, Mask
 # and its edges would read as shaking that never was.
 _BRIDGE_S = 0.05
 
+# Until it has seen one large block freed, glibc hands every array of a record's size back to the
+# kernel, and faulting those pages in again takes longer than the FFTs do.
+np.empty(8 * 2**20, np.uint8)
+
 
 class Motion(msgspec.Struct, frozen=True, eq=False):
     acc_gal: Floats  # (3, n), finite
     valid: Mask | None  # None where nothing is missing
     rate_hz: float
+
+    @property
+    def exists(self) -> Mask:
+        """Which of the three components have samples."""
+        return np.ones(3, bool) if self.valid is None else np.logical_or.reduce(self.valid, axis=1)
 
     def measured(self, series: Floats) -> Floats:
         """Three series computed from this motion, with zero where its samples are missing."""
@@ -47,3 +56,9 @@ def stretches(mask: Mask) -> list[tuple[int, int]]:
     """The first and stop index of each run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
+
+
+def fast_length(least: int) -> int:
+    """An even length that the FFT is quick at. Few are used, so gains can be kept for each."""
+    unit = 1 << max(1, least.bit_length() - 4)
+    return next(factor * unit for factor in (8, 9, 10, 12, 15, 16) if factor * unit >= least)

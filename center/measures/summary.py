@@ -5,52 +5,96 @@ import math
 import msgspec
 import numpy as np
 
-from center.measures import quality
-from center.measures.intensity import intensity, samples_needed
-from center.measures.motion import prepare, squared_norm
+from center.measures import mercalli, peaks, spectra
+from center.measures.intensity import intensity
+from center.measures.motion import Motion, prepare, squared_norm
+from center.measures.quality import completeness
+from center.measures.quality.channel import Clock, seconds_in
+from center.measures.quality.checks import clean
+from center.measures.values import Measures
 from common.block import Floats
-from common.intensity import DURATION_S, intensity_class, official_intensity
+from common.intensity import intensity_class, official_intensity
+
+_DIGITS = 7  # the oscillators and integrals are computed in single precision
 
 
-class Measures(msgspec.Struct, frozen=True, kw_only=True):
-    """None is unknown."""
-
-    intensity_raw: float | None = None
-    intensity: float | None = None
-    intensity_class: str | None = None
-    pga_gal: float | None = None
-    pga_ns_gal: float | None = None
-    pga_ew_gal: float | None = None
-    pga_ud_gal: float | None = None
-
-
-class Assessment(msgspec.Struct, frozen=True):
-    measures: Measures
-    reasons: tuple[str, ...]  # for what was left out, beyond the samples that were missing
+class Assessment(msgspec.Struct, frozen=True, eq=False):
+    measures: Measures = Measures()
+    reasons: tuple[str, ...] = ()  # for what was left out, beyond the samples that were missing
+    start_reasons: tuple[str, ...] = ()
+    end_reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     peak_s: float | None = None  # from the first sample
 
 
-def assess(acc_gal: Floats, rate_hz: float, gal_per_count: float | None) -> Assessment:
-    if np.isfinite(acc_gal).any(axis=0).sum() < samples_needed(rate_hz):
-        return Assessment(Measures(), (f"there are less than {DURATION_S} s of samples",))
-    acc_gal, reasons = quality.drop_dead_channels(acc_gal, gal_per_count)
-    motion = prepare(acc_gal, rate_hz)
+def assess(
+    acc_gal: Floats,
+    rate_hz: float,
+    gal_per_count: float | None,
+    clock: Clock = seconds_in,
+    high_pass_hz: float = peaks.HIGH_PASS_HZ,
+) -> Assessment:
+    good = clean(acc_gal, rate_hz, gal_per_count, clock)
+    if good.acc_gal is None:
+        return Assessment(reasons=good.reasons)
+    motion = prepare(good.acc_gal, rate_hz)
+    measures = _measure(motion, high_pass_hz)
+    if measures.pga_gal is None:
+        return Assessment(reasons=good.reasons)
+    return Assessment(
+        measures,
+        good.reasons,
+        tuple(completeness.start_reasons(good.acc_gal, rate_hz, measures.pga_gal)),
+        tuple(completeness.end_reasons(good.acc_gal, rate_hz, measures.pga_gal)),
+        good.notes,
+        (good.first + int(squared_norm(motion.measured(motion.acc_gal)).argmax())) / rate_hz,
+    )
+
+
+def rounded(value: float) -> float:
+    return float(f"{value:.{_DIGITS}g}")
+
+
+def warm_up() -> None:
+    """Load or compile the loops now, and not when the first earthquake comes."""
+    _measure(prepare(np.sin(np.arange(300.0)).reshape(3, -1), 100), peaks.HIGH_PASS_HZ)
+
+
+def _measure(motion: Motion, high_pass_hz: float) -> Measures:
     raw = intensity(motion)
     if not math.isfinite(raw):
-        return Assessment(Measures(), tuple(reasons))
-    measured_gal = motion.measured(motion.acc_gal)
-    squares = squared_norm(measured_gal)
-    ns, ew, ud = (
-        float(np.abs(row).max()) if np.isfinite(given).any() else None
-        for row, given in zip(measured_gal, acc_gal, strict=True)
-    )
-    measures = Measures(
+        return Measures()
+    ns, ew, ud = motion.exists.tolist()
+    acc_gal = motion.measured(motion.acc_gal)
+    velocity, displacement = map(motion.measured, peaks.integrate(motion, high_pass_hz))
+    values: dict[str, float] = {}
+    directions = {"": True, "_h": ns or ew, "_ns": ns, "_ew": ew, "_ud": ud}
+    for key, series in (
+        ("pga{}_gal", acc_gal),
+        ("pgv{}_cms", velocity),
+        ("pgd{}_cm", displacement),
+    ):
+        for (direction, exists), peak in zip(directions.items(), peaks.peaks(series), strict=True):
+            if exists:
+                values[key.format(direction)] = peak
+    del directions["_h"]
+    summed = zip(directions.items(), peaks.sums(acc_gal, motion.rate_hz), strict=True)
+    for (direction, exists), sums in summed:
+        if exists:
+            keys = (f"arias{direction}_ms", f"cav{direction}_cms", f"duration{direction}_s")
+            values.update(zip(keys, sums, strict=True))
+    response_cms = None
+    if ns or ew:
+        values["si_cms"] = spectra.si_value(motion)
+        values["long_period_sva_cms"] = response_cms = spectra.long_period_response_cms(motion)
+        values["mmi"] = mercalli.from_pgv(max(values.get(f"pgv_{c}_cms", 0) for c in ("ns", "ew")))
+        values["mmi_pga"] = mercalli.from_pga(
+            max(values.get(f"pga_{c}_gal", 0) for c in ("ns", "ew"))
+        )
+    return Measures(
         intensity_raw=raw,
         intensity=official_intensity(raw),
         intensity_class=intensity_class(raw),
-        pga_gal=math.sqrt(squares.max()),
-        pga_ns_gal=ns,
-        pga_ew_gal=ew,
-        pga_ud_gal=ud,
+        long_period_class=None if response_cms is None else spectra.long_period_class(response_cms),
+        **{key: rounded(value) for key, value in values.items()},
     )
-    return Assessment(measures, tuple(reasons), int(squares.argmax()) / rate_hz)

@@ -27,6 +27,12 @@ class Changes:
         rows = self._db.rows(sql, _AT_ONCE)
         return [Change(row[1], row[2], bool(row[3])) for row in rows], rows[-1][0] if rows else 0
 
+    def newest(self) -> int:
+        return int(self._db.row("SELECT coalesce(max(id), 0) FROM changes")[0])
+
+    def has_before(self, mark: int) -> bool:
+        return self._db.row("SELECT 1 FROM changes WHERE id <= ? LIMIT 1", mark) is not None
+
     def forget(self, mark: int) -> None:
         self._db.rows("DELETE FROM changes WHERE id <= ?", mark)
 

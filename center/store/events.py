@@ -17,6 +17,8 @@ class Onset(msgspec.Struct, frozen=True, array_like=True, order=True):
     start_ns: int
     end_ns: int  # of its record and those that continue it
     is_open: bool
+    is_imported: bool = False
+    quake: tuple[float, ...] = ()  # the time in s and the epicentre that its file states
 
 
 class Grouping(msgspec.Struct, frozen=True):
@@ -71,6 +73,11 @@ class Events:
     def is_taken(self, identity: str) -> bool:
         sql = "SELECT 1 FROM events WHERE id = ?1 UNION ALL SELECT 1 FROM aliases WHERE alias = ?1"
         return self._db.row(sql, identity) is not None
+
+    def revision(self, identity: str) -> int | None:
+        sql = "SELECT json_extract(summary, '$.revision') FROM events WHERE id = ?"
+        row = self._db.row(sql, identity)
+        return row[0] if row else None
 
     def stalled(self, identity: str) -> Stalled:
         row = self._db.row("SELECT stalled FROM events WHERE id = ?", identity)

@@ -10,6 +10,15 @@ from common.wire import LONGEST_RECORD_S, MAX_TRIGGERS, Ending, Record, RecordId
 _decoder = msgspec.msgpack.Decoder(Record)
 
 
+class Imported(msgspec.Struct, frozen=True):
+    """What is known of a record that came from a file."""
+
+    worth: tuple[int, int]  # its samples, then its turn: of two versions the greater counts
+    quake: tuple[int, float, float] | None  # the time and epicentre in its header
+    reasons: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
 class Records:
     def __init__(self, catalogue: Database) -> None:
         self._db = catalogue
@@ -37,6 +46,22 @@ class Records:
             )  # fmt: skip
         return True
 
+    def put_imported(self, station: str, record: Record, imported: Imported) -> None:
+        self._write(station, record, msgspec.msgpack.encode(imported))
+
+    def has_epoch(self, station: str, epoch: int) -> bool:
+        sql = "SELECT 1 FROM records WHERE station = ? AND epoch = ? LIMIT 1"
+        return self._db.row(sql, station, epoch) is not None
+
+    def imported(self, start_ns: int, end_ns: int) -> dict[tuple[str, int], Imported]:
+        """By station and epoch, for the records that `between` gives."""
+        rows = self._db.rows(
+            "SELECT station, epoch, imported FROM records "
+            "WHERE start_ns BETWEEN ? AND ? AND imported IS NOT NULL",
+            start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns,
+        )  # fmt: skip
+        return {(row[0], row[1]): msgspec.msgpack.decode(row[2], type=Imported) for row in rows}
+
     def close_others(self, station: str, still_open: RecordId | None) -> list[Record]:
         """End the records that are open here, and that the station no longer knows of."""
         rows = self._db.rows("SELECT record FROM records WHERE station = ? AND is_open", station)
@@ -60,9 +85,9 @@ class Records:
     def last_triggers_ns(self) -> dict[str, int]:
         return dict(self._db.rows("SELECT station, time_ns FROM last_triggers"))
 
-    def _write(self, station: str, record: Record) -> None:
+    def _write(self, station: str, record: Record, imported: bytes | None = None) -> None:
         self._db.rows(
-            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             station, record.id.epoch, record.id.number, record.start_ns, record.end_ns,
-            record.ending is None, msgspec.msgpack.encode(record),
+            record.ending is None, msgspec.msgpack.encode(record), imported,
         )  # fmt: skip

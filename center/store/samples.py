@@ -3,7 +3,10 @@
 import msgspec
 import numpy as np
 
+from center.measures.quality.channel import utc_clock
+from center.measures.quality.turning import turn_north
 from center.store.database import StoreError
+from center.store.stations import Station
 from center.store.store import Store
 from common.block import Block, BlockError, Floats, Origin, decode_block, to_gal
 from common.utc import SECOND_NS
@@ -13,11 +16,12 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
     start_ns: int  # of the first sample, which may be a missing one
     rate_hz: int
     acc_gal: Floats  # (3, whole seconds), NaN where missing
-    gal_per_count: float  # the coarsest
+    gal_per_count: tuple[float, ...]  # the coarsest of each component
     held_s: int
     has_shaken: bool
     origin: Origin
     reasons: tuple[str, ...]  # for blocks that were left out or are in doubt
+    notes: tuple[str, ...]
 
     def time_ns(self, index: int) -> int:
         return self.start_ns + index * SECOND_NS // self.rate_hz
@@ -30,8 +34,8 @@ def read_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Bl
         raise StoreError(f"{store.folder}: a block of {station} is damaged: {error}") from None
 
 
-def join_blocks(blocks: list[Block]) -> Samples | None:
-    """From the first second that is held to the last."""
+def join_blocks(blocks: list[Block], station: Station | None = None) -> Samples | None:
+    """From the first second that is held to the last, corrected as `station` then stood."""
     if not blocks:
         return None
     blocks, reasons = _one_history(blocks)
@@ -42,10 +46,11 @@ def join_blocks(blocks: list[Block]) -> Samples | None:
         reasons.append(
             "its samples did not come at the set rate, so times and measures are in doubt"
         )
-    filled = set()
+    filled, scale = set(), station.gal_per_count if station else None
+    notes = ["its scale is that of its history, and not the station's own"] * bool(scale)
     for block in blocks:
         at = (block.head.start_ns - first.start_ns) // SECOND_NS * rate_hz
-        second_gal = to_gal(block.counts, block.valid, block.head.gal_per_count)
+        second_gal = to_gal(block.counts, block.valid, scale or block.head.gal_per_count)
         target = acc_gal[:, at : at + rate_hz]
         if at not in filled:
             target[:] = second_gal
@@ -54,15 +59,22 @@ def join_blocks(blocks: list[Block]) -> Samples | None:
                 reasons.append("the station's clock repeated some time; the first samples count")
             np.copyto(target, second_gal, where=np.isnan(target))
         filled.add(at)
+    start_ns = first.start_ns + first.offset_ns
+    if station and station.azimuth_deg:
+        azimuths_deg = station.azimuth_deg, station.azimuth_deg + 90
+        acc_gal, faults, remarks = turn_north(acc_gal, azimuths_deg, rate_hz, utc_clock(start_ns))
+        reasons, notes = reasons + faults, notes + remarks
+    scales = [scale] if scale else list({block.head.gal_per_count for block in blocks})
     return Samples(
-        first.start_ns + first.offset_ns,
+        start_ns,
         rate_hz,
         acc_gal,
-        max(abs(scale) for block in blocks for scale in block.head.gal_per_count),
+        tuple(np.abs(scales).max(axis=0).tolist()),
         len(seconds),
         any(block.head.shaking for block in blocks),
         max(block.head.origin for block in blocks),
         tuple(dict.fromkeys(reasons)),
+        tuple(notes),
     )
 
 
@@ -73,15 +85,19 @@ def _one_history(blocks: list[Block]) -> tuple[list[Block], list[str]]:
         by_epoch.setdefault((block.head.epoch, block.head.rate_hz), []).append(block)
 
     def worth(of_epoch: list[Block]) -> tuple[int, int]:
-        return sum(block.head.shaking for block in of_epoch), len(of_epoch)
+        shaking_s = sum(block.head.shaking for block in of_epoch)
+        return shaking_s, sum(int(block.valid.sum()) for block in of_epoch)
 
     kept: list[Block] = []
     reasons = []
     for of_epoch in sorted(by_epoch.values(), key=worth, reverse=True):
         taken = {block.head.start_ns for block in kept}
+        shared_s = sum(block.head.start_ns in taken for block in of_epoch)
+        if shared_s > 1 and of_epoch[0].head.origin is Origin.IMPORTED:
+            continue  # another version of the same file
         if kept and of_epoch[0].head.rate_hz != kept[0].head.rate_hz:
             reasons.append("the sampling rate changed; the other rate's samples are left out")
-        elif sum(block.head.start_ns in taken for block in of_epoch) > 1:
+        elif shared_s > 1:
             reasons.append("two sources sent samples of the same time; one is left out")
         else:  # a quick restart may share one second
             kept += sorted(of_epoch, key=lambda block: block.head.sequence)

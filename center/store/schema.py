@@ -6,7 +6,11 @@ CATALOGUE: Migrations = (
     (
         """CREATE TABLE stations (
             code TEXT PRIMARY KEY COLLATE NOCASE, key TEXT UNIQUE, lat REAL, lon REAL,
-            enrolled_ns INTEGER NOT NULL)""",
+            enrolled_ns INTEGER NOT NULL, name TEXT, identity TEXT UNIQUE)""",
+        """CREATE TABLE amendments (
+            id INTEGER PRIMARY KEY, station TEXT NOT NULL, amendment TEXT NOT NULL)""",
+        "CREATE INDEX amendments_by_station ON amendments (station)",
+        "CREATE TABLE synced (path TEXT PRIMARY KEY, time_ns INTEGER NOT NULL) WITHOUT ROWID",
         "CREATE TABLE contacts (station TEXT PRIMARY KEY, contact BLOB NOT NULL)",
         """CREATE TABLE runs (
             station TEXT, epoch INTEGER, first INTEGER, stop INTEGER NOT NULL,
@@ -18,7 +22,7 @@ CATALOGUE: Migrations = (
             PRIMARY KEY (station, epoch, first, stop)) WITHOUT ROWID""",
         """CREATE TABLE records (
             station TEXT, epoch INTEGER, number INTEGER, start_ns INTEGER NOT NULL,
-            end_ns INTEGER NOT NULL, is_open INTEGER NOT NULL, record BLOB NOT NULL,
+            end_ns INTEGER NOT NULL, is_open INTEGER NOT NULL, record BLOB NOT NULL, imported BLOB,
             PRIMARY KEY (station, epoch, number))""",
         "CREATE INDEX records_by_time ON records (start_ns)",
         "CREATE INDEX records_open ON records (station) WHERE is_open",

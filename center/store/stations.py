@@ -1,12 +1,41 @@
 """Who is enrolled, and what was last heard from each."""
 
 import time
+from itertools import groupby
 
 import msgspec
 
+from center.documents import Service
 from center.geo import Position
 from center.store.database import Database
 from common.wire import Heartbeat
+
+
+class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What holds for a station from some time on. None leaves a thing as it is."""
+
+    start_ns: int
+    end_ns: int | None
+    made_ns: int
+    position: Position | None = None
+    azimuth_deg: float | None = None
+    gal_per_count: tuple[float, ...] | None = None  # three, or none for the station's own
+    is_retired: bool | None = None
+    name: str | None = None
+    note: str | None = None
+
+    @property
+    def changes(self) -> dict[str, object]:
+        lat, lon = self.position or (None, None)
+        values = {
+            "lat": lat,
+            "lon": lon,
+            "azimuth_deg": self.azimuth_deg,
+            "gal_per_count": self.gal_per_count,
+            "retired": self.is_retired,
+            "name": self.name,
+        }
+        return {key: value for key, value in values.items() if value is not None}
 
 
 class Station(msgspec.Struct, frozen=True):
@@ -15,10 +44,38 @@ class Station(msgspec.Struct, frozen=True):
     lat: float | None
     lon: float | None
     enrolled_ns: int
+    name: str | None = None
+    identity: str | None = None  # as files name it
+    amendments: tuple[Amendment, ...] = ()  # in the order they were made
+    azimuth_deg: float = 0.0  # of its NS axis
+    gal_per_count: tuple[float, ...] | None = None
+    retired: bool = False
 
     @property
     def position(self) -> Position | None:
         return None if self.lat is None or self.lon is None else (self.lat, self.lon)
+
+    @property
+    def service(self) -> Service:
+        return Service.RETIRED if self.retired else Service.ACTIVE if self.key else Service.IMPORTED
+
+    def at(self, time_ns: int) -> "Station":
+        """As it was then.
+
+        An amendment with no end holds until one that starts later, so correcting the past leaves
+        a later move alone. Otherwise the one that was made last counts.
+        """
+        values: dict[str, object] = {}
+        since_ns: dict[str, int] = {}
+        for amendment in self.amendments:
+            if amendment.start_ns <= time_ns < (amendment.end_ns or time_ns + 1):
+                for key, value in amendment.changes.items():
+                    if amendment.end_ns:
+                        values[key] = value
+                    elif amendment.start_ns >= since_ns.get(key, 0):
+                        values[key], since_ns[key] = value, amendment.start_ns
+        values["gal_per_count"] = values.get("gal_per_count") or None
+        return msgspec.structs.replace(self, amendments=(), **values)
 
 
 class Contact(msgspec.Struct, frozen=True):
@@ -36,25 +93,44 @@ class Contact(msgspec.Struct, frozen=True):
 
 
 _contact_decoder = msgspec.msgpack.Decoder(Contact)
-_COLUMNS = "code, key, lat, lon, enrolled_ns"
+_COLUMNS = "code, key, lat, lon, enrolled_ns, name, identity"
 
 
 class Stations:
+    """They come as they were enrolled; `Station.at` applies their history."""
+
     def __init__(self, catalogue: Database) -> None:
         self._db = catalogue
 
     def add(self, station: Station) -> None:
-        values = msgspec.structs.astuple(station)
-        self._db.rows(f"INSERT INTO stations ({_COLUMNS}) VALUES (?, ?, ?, ?, ?)", *values)
+        values = msgspec.structs.astuple(station)[:7]
+        self._db.rows(f"INSERT INTO stations ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", *values)
+
+    def amend(self, code: str, amendment: Amendment) -> None:
+        packed = msgspec.json.encode(amendment).decode()
+        self._db.rows("INSERT INTO amendments (station, amendment) VALUES (?, ?)", code, packed)
 
     def all(self) -> list[Station]:
-        rows = self._db.rows(f"SELECT {_COLUMNS} FROM stations ORDER BY code")
-        return [Station(*row) for row in rows]
+        return self._select("TRUE")
 
     def find(self, code: str) -> Station | None:
         """In any letter case."""
-        row = self._db.row(f"SELECT {_COLUMNS} FROM stations WHERE code = ?", code)
-        return Station(*row) if row else None
+        return next(iter(self._select("code = ?", code)), None)
+
+    def with_identity(self, identity: str) -> Station | None:
+        return next(iter(self._select("identity = ?", identity)), None)
+
+    def _select(self, condition: str, *parameters: object) -> list[Station]:
+        rows = self._db.rows(
+            f"SELECT {_COLUMNS}, amendment FROM stations LEFT JOIN amendments ON station = code "
+            f"WHERE {condition} ORDER BY code, id",
+            *parameters,
+        )
+        stations = []
+        for own, same in groupby(rows, lambda row: row[:-1]):
+            history = tuple(msgspec.json.decode(r[-1], type=Amendment) for r in same if r[-1])
+            stations.append(msgspec.structs.replace(Station(*own), amendments=history))
+        return stations
 
     def code_of(self, key: str) -> str | None:
         row = self._db.row("SELECT code FROM stations WHERE key = ?", key)

@@ -12,6 +12,7 @@ from center.store.events import Events
 from center.store.records import Records
 from center.store.requests import Requests
 from center.store.stations import Stations
+from center.store.synced import Synced
 
 CATALOGUE_FILE = "catalogue.sqlite"
 REFUSED = "refused."  # before a fault, it names the counter of such refusals
@@ -26,6 +27,7 @@ class Store:
         self.records = Records(catalogue)
         self.requests = Requests(catalogue)
         self.changes = Changes(catalogue)
+        self.synced = Synced(catalogue)
         self.events = Events(catalogue)
 
     def __enter__(self) -> Self:

@@ -1,16 +1,16 @@
 """Real records as a programme, one station for each. No sample is invented."""
 
-import re
-from itertools import count
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
 
+from center.formats.codes import choose_code
 from center.formats.readers import Batch
-from center.formats.record import Record
+from center.formats.record import Record, coarsest_scale
 from center.formats.source import FormatError
-from center.measures.quality import ends_in_shaking
+from center.measures.quality.completeness import ends_in_shaking
 from common.errors import YureError
 from common.station_settings import TriggerSection
 from common.utc import SECOND_NS, to_iso
@@ -30,7 +30,13 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
     """The programme, and the files and records that it had to leave out."""
     problems: list[YureError] = []
     parts: list[Part] = []
-    for record in Batch([path]):
+
+    def is_free(code: str) -> bool:
+        return all(part.code.upper() != code.upper() for part in parts)
+
+    with Batch([path]) as batch:
+        results = list(islice(batch, 10 * MOST_STATIONS))
+    for record in results:
         if isinstance(record, FormatError):
             problems.append(record)
         elif why := _why_unplayable(record):
@@ -38,7 +44,7 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
         elif len(parts) == MOST_STATIONS:
             raise YureError(f"{path}: the demo plays up to {MOST_STATIONS} records")
         else:
-            parts.append(_part(record, {part.code.upper() for part in parts}))
+            parts.append(_part(record, choose_code(record, is_free)))
     played, notes = [], []
     free_ns = None
     earthquakes = _split_in_time(parts)
@@ -60,25 +66,22 @@ def _why_unplayable(record: Record) -> str | None:
         return f"it has {record.rate_hz:g} Hz, and a station samples at 100 or 200 Hz"
     if record.acc_gal.shape[1] > LONGEST_S * record.rate_hz:
         return f"the demo plays records of up to {LONGEST_S} s"
-    if record.start_ns < 2 * SECOND_NS:
-        return "it is from before 1970, which a station's clock cannot show"
+    if record.start_ns is None or record.start_ns < 2 * SECOND_NS:
+        return "it has no date, or one before 1970, which a station's clock cannot show"
     return None if np.isfinite(record.acc_gal).any() else "it has no samples"
 
 
-def _part(record: Record, taken: set[str]) -> Part:
-    stem = re.sub(r"[^A-Za-z0-9]", "", record.station)[:7] or "X"
-    stem = stem[:6] + "B" if record.sensor == "borehole" else stem
-    codes = (stem[: 6 - len(str(n))] + f"-{n}" if n > 1 else stem for n in count(1))
+def _part(record: Record, code: str) -> Part:
     # Components may differ in scale, so counts are made anew, much finer than the file's.
     largest_gal = float(np.nanmax(np.abs(record.acc_gal)))
-    finest = min(_FINEST_GAL_PER_COUNT, (record.gal_per_count or 1) / 16)
+    finest = min(_FINEST_GAL_PER_COUNT, (coarsest_scale(record) or 1) / 16)
     gal_per_count = max(finest, largest_gal / 2**30)
     return Part(
-        next(code for code in codes if code.upper() not in taken),
+        code,
         None if record.lat is None or record.lon is None else (record.lat, record.lon),
         int(record.rate_hz),
         gal_per_count,
-        ReplayFile(np.rint(record.acc_gal / gal_per_count), record.start_ns // 1000 * 1000),
+        ReplayFile(np.rint(record.acc_gal / gal_per_count), (record.start_ns or 0) // 1000 * 1000),
     )
 
 

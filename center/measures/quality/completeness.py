@@ -1,4 +1,4 @@
-"""Finds what must be left out of a record, and says why."""
+"""What a record lacks: components, stretches, its beginning or its end."""
 
 import numpy as np
 
@@ -9,20 +9,7 @@ _START_S = 1.0  # the P wave may follow closely
 _END_S = 5.0
 _STRONG_SHARE = 0.25  # of the peak
 _STRONG_GAL = 5.0
-_COARSE_GAL_PER_COUNT = 0.1  # so coarse a sensor may well stand still on quiet ground
 _LISTED_GAPS = 3
-
-
-def drop_dead_channels(acc_gal: Floats, gal_per_count: float | None) -> tuple[Floats, list[str]]:
-    """A component that never changes is missing, and is not a measurement of no motion."""
-    ranges_gal = np.fmax.reduce(acc_gal, axis=1) - np.fmin.reduce(acc_gal, axis=1)
-    is_flat, largest_gal = ranges_gal == 0, np.nan_to_num(ranges_gal).max()
-    step_gal = gal_per_count or 0.0
-    is_at_rest = largest_gal <= 8 * step_gal and (largest_gal or step_gal >= _COARSE_GAL_PER_COUNT)
-    if is_at_rest or not is_flat.any():
-        return acc_gal, []
-    reasons = [f"{COMPONENTS[i]} is dead: its value never changes" for i in np.flatnonzero(is_flat)]
-    return np.where(is_flat[:, None], np.nan, acc_gal), reasons
 
 
 def missing_reasons(acc_gal: Floats, rate_hz: float) -> list[str]:

@@ -1,0 +1,92 @@
+"""Commands that bring past earthquakes into a center."""
+
+from typing import Annotated
+
+import typer
+
+from center.cli import reading
+from center.cli.array import CenterFolder
+from center.cli.queries import open_center
+from center.cli.reading import Paths, Reading, read_options
+from common.command import JsonFlag, complain, print_json, printable
+from common.errors import UsageError
+from common.utc import process_clock
+
+
+def import_(
+    folder: CenterFolder,
+    paths: Paths,
+    json: JsonFlag = False,
+    rate: reading.Rate = None,
+    unit: reading.Unit = None,
+    scale: reading.Scale = None,
+    components: reading.Components = None,
+    start: reading.Start = None,
+    zone: reading.Zone = None,
+) -> None:
+    """Make stations and events from files. Importing a record again changes nothing."""
+    options = read_options(rate, unit, scale, components, start, zone)
+    from center.cli import tables
+    from center.events.catch_up import catch_up
+    from center.importing import Importer
+
+    store, settings = open_center(folder)
+    with store:
+        importer = Importer(store, process_clock().now_ns())
+        with Reading(paths, options) as records:
+            for problem in importer.add_all(records):
+                records.complain(problem)
+        catch_up(store, settings.events)
+        importer.list_events()
+    report = importer.report
+    report.problems = records.problems
+    if json:
+        print_json(report)
+    else:
+        print(
+            f"New records: {report.new_records}. Already held: {report.known_records}. "
+            f"New stations: {len(report.new_stations)}."
+        )
+        tables.print_new_events(report.events)
+    records.finish()
+
+
+def sync(
+    folder: CenterFolder,
+    mirror: Annotated[
+        list[str] | None, typer.Option(metavar="URL", help="In place of sync.mirrors; repeatable.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM-DD", help="In place of sync.since.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Fetch new events from an archive's FTP or HTTP(S) mirrors, and import them."""
+    from msgspec.structs import replace
+
+    from center.cli import tables
+    from center.settings import SETTINGS_FILE
+    from center.sync import job
+    from common.settings import with_assignments
+
+    store, settings = open_center(folder)
+    with store:
+        assignments = [f"sync.since={since}"] if since else []
+        section = with_assignments(settings, assignments, folder / SETTINGS_FILE).sync
+        section = replace(section, mirrors=tuple(mirror)) if mirror else section
+        if not section.addresses:
+            raise UsageError(f"{folder / SETTINGS_FILE}: set sync.mirrors, or give --mirror URL")
+        report = job.sync(store, settings, section, process_clock().now_ns())
+    for problem in report.problems:
+        complain(problem)
+    if json:
+        print_json(report)
+    elif report.mirror:
+        print(
+            f"Fetched from {printable(report.mirror)}: {len(report.fetched)} new, "
+            f"{report.received_bytes / 2**20:.1f} MiB. Fetched before: {report.known}. "
+            f"Mirror failures: {len(report.mirror_failures)}. Resumed: {report.resumed}.\n"
+            f"New records: {report.new_records}. New stations: {len(report.new_stations)}."
+        )
+        tables.print_new_events(report.events)
+    raise typer.Exit(int(bool(report.problems)))

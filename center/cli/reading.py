@@ -1,0 +1,135 @@
+"""What the commands that read files share: their flags, and going through a batch."""
+
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from datetime import timedelta, timezone
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import typer
+
+from common.command import complain
+from common.errors import UsageError, YureError
+from common.utc import from_iso
+
+if TYPE_CHECKING:
+    from center.formats.context import Options
+    from center.formats.record import Record
+
+
+class Format(StrEnum):
+    MSEED = "mseed"
+    KNET = "knet"
+    CSV = "csv"
+    WIN32 = "win32"
+
+
+def _flag(name: str, metavar: str, words: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=f"{words}, where a file does not say.")
+
+
+Paths = Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files, folders or archives.")]
+Rate = Annotated[float | None, _flag("--rate", "HZ", "The sampling rate")]
+Unit = Annotated[str | None, _flag("--unit", "UNIT", "gal, m/s2, g or mg")]
+Scale = Annotated[float | None, _flag("--gal-per-count", "N", "The scale of counts")]
+Components = Annotated[str | None, _flag("--components", "NS,EW,UD", "The order of the columns")]
+Start = Annotated[str | None, _flag("--start", "TIME", "The time of the first sample")]
+Zone = Annotated[str | None, _flag("--timezone", "+HH:MM", "The zone of its times")]
+CsvFlag = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+
+
+def parse_time(text: str, flag: str) -> int:
+    try:
+        return from_iso(text)
+    except (ValueError, OverflowError):
+        raise UsageError(f"{flag} {text!r} is not a time such as 2026-03-11T05:46:00Z") from None
+
+
+def one_form(json: bool, csv: bool) -> None:
+    if json and csv:
+        raise UsageError("choose --json or --csv")
+
+
+def read_options(
+    rate: float | None,
+    unit: str | None,
+    scale: float | None,
+    components: str | None,
+    start: str | None,
+    zone: str | None,
+) -> "Options":
+    from msgspec.structs import replace
+
+    from center.formats.context import Options
+    from common.block import COMPONENTS
+
+    try:
+        options = Options.of(rate, unit, scale)
+    except ValueError as error:
+        raise UsageError(str(error)) from None
+    names = (components or "").upper().replace(",", " ").split()
+    if len(set(names)) < len(names) or not set(names) <= set(COMPONENTS):
+        raise UsageError(f"--components {components}: name NS, EW and UD at most once each")
+    named = {"UTC": "+0", "Z": "+0", "JST": "+9"}.get((zone or "").upper(), zone)
+    offset = re.fullmatch(r"([+-])([01]?\d)(?::?([0-5]\d))?", named or "")
+    if zone and not offset:
+        raise UsageError(f"--timezone {zone}: use UTC, JST or an offset such as +09:00")
+    minutes = int(f"{offset[1]}{int(offset[2]) * 60 + int(offset[3] or 0)}") if offset else 0
+    return replace(
+        options,
+        components=tuple(map(COMPONENTS.index, names)) or None,
+        start_ns=parse_time(start, "--start") if start else None,
+        zone=timezone(timedelta(minutes=minutes)) if offset else None,
+    )
+
+
+class Reading:
+    """The records under some paths, with a progress bar on a terminal. Bad files are named."""
+
+    def __init__(self, paths: list[Path], options: "Options") -> None:
+        self.problems: list[str] = []
+        self._paths = paths
+        self._options = options
+        self._stack = ExitStack()
+
+    def __enter__(self) -> Self:
+        from center.formats.readers import Batch
+
+        with ExitStack() as stack:
+            self._bar = None
+            if sys.stderr.isatty():
+                from rich.console import Console
+                from rich.progress import MofNCompleteColumn, Progress
+
+                columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+                bar = Progress(
+                    *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+                )
+                self._bar = stack.enter_context(bar)
+                self._task = bar.add_task("Looking at the files", total=None)
+            self.batch = stack.enter_context(Batch(self._paths, self._options))
+            self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def __iter__(self) -> "Iterator[Record]":
+        for result in self.batch:
+            if self._bar:
+                done, total = self.batch.groups_read, len(self.batch)
+                self._bar.update(self._task, description="Records", completed=done, total=total)
+            if isinstance(result, YureError):
+                self.complain(result)
+            else:
+                yield result
+
+    def complain(self, problem: YureError) -> None:
+        complain(str(problem))
+        self.problems.append(str(problem))
+
+    def finish(self) -> None:
+        raise typer.Exit(int(bool(self.problems)))

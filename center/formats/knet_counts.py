@@ -1,0 +1,85 @@
+"""The counts under a K-NET header: eight to a line, each in eight columns and a space."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from center.formats.source import Source
+
+COUNTS_PER_LINE = 8
+_FIELD = 9
+_IS_COUNT = re.compile(r"[+-]?\d{1,10}", re.ASCII).fullmatch
+_EACH_BYTE = np.uint64(0x0101010101010101)
+
+
+def parse_counts(body: str, expected: int, first_line: int, source: Source) -> NDArray[np.int64]:
+    lines = (expected - 1) // COUNTS_PER_LINE  # all but the last, which may be short
+    width = body.find("\n") + 1
+    counts = None
+    if lines > 0 and width in (72, 73) and body.isascii() and len(body) >= lines * width:
+        counts = _parse_columns(body.encode("ascii"), lines, width)
+    if counts is not None:
+        rest = _parse_lines(
+            body[lines * width :], expected - len(counts), first_line + lines, source
+        )
+        return np.concatenate([counts, rest])
+    return _parse_lines(body, expected, first_line, source)
+
+
+def _parse_columns(data: bytes, lines: int, width: int) -> NDArray[np.int64] | None:
+    """All fields at once, each as one 64-bit word. None unless every byte is as NIED writes it."""
+    shape, strides = (lines, COUNTS_PER_LINE), (width, _FIELD)
+    after = np.ndarray(shape, np.uint8, data, 8, strides)
+    if data[width - 1 : lines * width : width].strip(b"\n"):
+        return None
+    if (after[:, : None if width == 73 else -1] != ord(" ")).any():
+        return None
+    words = np.ndarray(shape, "<u8", data, 0, strides).flatten()
+    octets = words.view(np.uint8)
+    digits = (octets - np.uint8(ord("0")) < 10).view("<u8")
+    minus = (octets == ord("-")).view("<u8")
+    spaces = (octets == ord(" ")).view("<u8")
+    lead = ~(digits * np.uint64(0xFF))  # the bytes before the digits, which are the low ones
+    first_digit = lead + np.uint64(1)
+    is_negative = minus != 0
+    is_wrong = (digits | minus | spaces) ^ _EACH_BYTE
+    is_wrong |= lead & first_digit
+    is_wrong |= (minus ^ (first_digit >> np.uint64(8))) * is_negative
+    if is_wrong.any() or not digits.all():
+        return None
+    words &= digits * np.uint64(0x0F)
+    # Digits pair up into numbers of two, four and eight.
+    for power, bits, mask in (
+        (10, 8, 0x00FF00FF00FF00FF),
+        (100, 16, 0x0000FFFF0000FFFF),
+        (10**4, 32, 2**32 - 1),
+    ):
+        words *= np.uint64((power << bits) + 1)
+        words >>= np.uint64(bits)
+        words &= np.uint64(mask)
+    counts = words.view("<i8")
+    counts *= 1 - 2 * is_negative.view(np.int8)
+    return counts
+
+
+def _parse_lines(body: str, expected: int, first_line: int, source: Source) -> NDArray[np.int64]:
+    lines = [(n, line) for n, line in enumerate(body.split("\n"), first_line) if line.strip()]
+    rows = [(number, line.split()) for number, line in lines]
+    if rows and not body[-1].isspace():
+        # With no line end, the last number may have lost digits. Its column tells.
+        is_all_there = sum(len(words) for _, words in rows) >= expected
+        is_aligned = lines[0][1][8:9] == " " != lines[0][1][7:8]
+        if len(lines[-1][1]) % _FIELD != 8 if is_aligned else not is_all_there:
+            rows[-1][1].pop()
+    counts: list[str] = []
+    for number, words in rows:
+        for word in words:
+            if not _IS_COUNT(word):
+                raise source.error(f"{word[:40]!r} is not a count", number)
+        counts += words
+    if len(counts) != expected:
+        for number, words in rows[:-1]:
+            if len(words) != COUNTS_PER_LINE:
+                raise source.error(f"{len(words)} counts, where a line has 8", number)
+    return np.array(counts, np.int64)

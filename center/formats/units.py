@@ -1,0 +1,15 @@
+"""Units of acceleration, however they are spelled."""
+
+import re
+import unicodedata
+
+_GAL_PER_LENGTH = {"m": 100.0, "cm": 1.0, "mm": 0.1, "um": 1e-4, "μm": 1e-4, "nm": 1e-7}
+_GAL_PER_NAMED_UNIT = {"gal": 1.0, "mgal": 1e-3, "g": 980.665, "mg": 0.980665, "%g": 9.80665}
+_PER_SECOND_SQUARED = re.compile(r"(\w+?)[/_]?\(?(?:s|sec)(?:\*\*2|\^2|2|[/*]?s|/sec)\)?")
+
+
+def gal_per_unit(unit: str) -> float | None:
+    """None unless it is a unit of acceleration."""
+    unit = unicodedata.normalize("NFKC", unit).lower().replace(" ", "")
+    match = _PER_SECOND_SQUARED.fullmatch(unit)
+    return _GAL_PER_LENGTH.get(match[1]) if match else _GAL_PER_NAMED_UNIT.get(unit)

@@ -1,0 +1,81 @@
+"""K-NET ASCII: a file for each component. It cannot mark a gap, so each stretch is a record."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from center.formats.knet import LABELS, PRE_TRIGGER_NS, UNKNOWN
+from center.formats.knet_counts import COUNTS_PER_LINE
+from center.formats.record import JST, Record
+from center.formats.writers.seconds import whole_seconds
+from center.measures.motion import stretches
+from common.block import COMPONENTS, Counts
+from common.utc import SECOND_NS, to_datetime
+
+_KIKNET_SENSORS = {"borehole": 1, "surface": 2}
+
+
+def knet_files(record: Record, code: str) -> Iterator[tuple[str, str, bytes]]:
+    """The stem, suffix and bytes of each file."""
+    seconds = whole_seconds(record, 10_000, "K-NET ASCII")
+    sensor = _KIKNET_SENSORS.get(record.sensor or "")
+    code = record.station if sensor and code == record.station + "B" else code
+    exists = np.flatnonzero(seconds.is_whole.any(axis=1)).tolist()
+    # A component that stops for good leaves the others whole.
+    has_ended = ~np.logical_or.accumulate(seconds.is_whole[:, ::-1], axis=1)[:, ::-1]
+    is_usable = (seconds.is_whole | has_ended).all(axis=0) & seconds.is_whole.any(axis=0)
+    for first, stop in stretches(np.asarray(is_usable)):
+        start_ns = (seconds.first_s + first) * SECOND_NS
+        stem = f"{code}{to_datetime(start_ns + PRE_TRIGGER_NS).astimezone(JST):%y%m%d%H%M}"
+        for i in exists:
+            counts = seconds.counts[i, first:stop][seconds.is_whole[i, first:stop]]
+            if len(counts):
+                direction = str(i + 3 * sensor - 2) if sensor else "-".join(COMPONENTS[i])
+                header = _header(
+                    record, code, start_ns, counts, direction, seconds.gal_per_count[i]
+                )
+                yield stem, f".{COMPONENTS[i]}{sensor or ''}", (header + _body(counts)).encode()
+
+
+def _header(
+    record: Record, code: str, start_ns: int, counts: Counts, direction: str, gal_per_count: float
+) -> str:
+    quake, scale = record.hypocentre, _ratio(gal_per_count)
+    values = (
+        _jst(quake.time_ns if quake else start_ns),
+        *map(
+            _number,
+            (quake.lat, quake.lon, quake.depth_km, quake.magnitude) if quake else [None] * 4,
+        ),
+        code,
+        *map(_number, (record.lat, record.lon, record.height_m)),
+        _jst(start_ns + PRE_TRIGGER_NS),
+        f"{counts.shape[1]}Hz",
+        len(counts),
+        direction,
+        f"{scale.numerator}(gal)/{scale.denominator}",
+        f"{np.abs(counts - counts.mean()).max() * gal_per_count:.3f}",
+        _jst(start_ns),
+        "" if quake else "The origin is unknown",
+    )
+    return "".join(f"{label:18}{value}\n" for label, value in zip(LABELS, values, strict=True))
+
+
+def _ratio(scale: float) -> Fraction:
+    ratios = (Fraction(scale).limit_denominator(10**digits) for digits in range(3, 30))
+    return next(ratio for ratio in ratios if abs(ratio / scale - 1) < 1e-15)
+
+
+def _jst(time_ns: int) -> str:
+    return f"{to_datetime(time_ns).astimezone(JST):%Y/%m/%d %H:%M:%S}"
+
+
+def _number(value: float | None) -> str:
+    return f"{UNKNOWN if value is None else value:.9g}"
+
+
+def _body(counts: Counts) -> str:
+    lines, rest = divmod(counts.size, COUNTS_PER_LINE)
+    form = ("%8d " * COUNTS_PER_LINE + "\n") * lines + ("%8d " * rest + "\n") * bool(rest)
+    return form % tuple(counts.reshape(-1).tolist())

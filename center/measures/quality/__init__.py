@@ -1,0 +1,1 @@
+"""Finds the faults of a record, saves what can be saved, and says what was left out."""

@@ -1,0 +1,64 @@
+"""A baseline that shifts in the shaking, as when a sensor tilts.
+
+The ground is at rest before and after, so its velocity must come back to zero. That gives the time
+of the one step that leads from the first level to the last.
+"""
+
+import numpy as np
+
+from center.measures.quality.channel import Channel
+from common.block import Floats
+
+_LEVEL_S = 4.0
+_LEAST_GAL = 0.5
+_NOTED_SHARE, _CORRECTED_SHARE, _LARGE_SHARE = 0.01, 0.05, 0.25  # of the record's level
+_DOUBT_S = 0.5  # in the time of a step that cannot be seen
+_TIMES_DOUBT = 5.0
+_LARGEST_REMAINDER = 0.7  # of the velocity; a slow drift is no step, and leaves it as it was
+
+
+def correct_baseline(channel: Channel, level_gal: float) -> None:
+    """A small step is usual in sound records, and is only noted."""
+    least_gal = max(_LEAST_GAL, _NOTED_SHARE * level_gal)
+    gal, span = channel.gal, channel.samples(_LEVEL_S, least=8)
+    is_known = np.isfinite(gal)
+    known = gal if is_known.all() else gal[is_known]
+    if len(known) < 4 * span:
+        return
+    (first_gal, first_doubt), (last_gal, last_doubt) = _level(known[:span]), _level(known[-span:])
+    step_gal = last_gal - first_gal
+    if abs(step_gal) < max(least_gal, _TIMES_DOUBT * (first_doubt + last_doubt)):
+        return
+    at = len(known) - round(float((known - first_gal).sum()) / step_gal)
+    if not span <= at <= len(known) - span:
+        return
+    near = channel.samples(_DOUBT_S, least=2)
+    rises = np.diff(known[at - near : at + near]) * np.sign(step_gal)
+    is_seen = rises.max() > max(abs(step_gal) / 2, 2 * np.sort(rises)[-2])
+    if is_seen:
+        at += int(rises.argmax()) + 1 - near
+    corrected = known.copy()
+    corrected[at:] -= step_gal
+    if _velocity_spread(corrected) >= _LARGEST_REMAINDER * _velocity_spread(known):
+        return
+    index = int(np.flatnonzero(is_known)[at])
+    fault = f"steps by {step_gal:+.4g} gal near {channel.when(index)}"
+    if abs(step_gal) < _CORRECTED_SHARE * level_gal:
+        channel.notes.append(f"the baseline of {channel.name} {fault}, which shows in PGV and PGD")
+        return
+    gal[index:] -= step_gal
+    outcome = "the baseline is corrected"
+    if abs(step_gal) > _LARGE_SHARE * level_gal and not is_seen:
+        gal[index - near : index + near] = np.nan
+        outcome += ", and the second around it left out"
+    channel.report([fault], outcome)
+
+
+def _level(gal: Floats) -> tuple[float, float]:
+    """A mean that waves hardly move, and how far that of each half differs from the other's."""
+    one, other = (np.average(h, weights=np.hanning(len(h))) for h in np.array_split(gal, 2))
+    return float(one + other) / 2, float(abs(one - other) + gal.std() / 10)
+
+
+def _velocity_spread(gal: Floats) -> float:
+    return float((gal - gal.mean()).cumsum().std())

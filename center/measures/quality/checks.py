@@ -1,0 +1,91 @@
+"""Runs every check on a record, in the order in which they do not mislead each other."""
+
+import msgspec
+import numpy as np
+
+from center.measures.intensity import samples_needed
+from center.measures.quality.baseline import correct_baseline
+from center.measures.quality.channel import Channel, Clock, seconds_in
+from center.measures.quality.flats import drop_flats, find_clipping
+from center.measures.quality.spikes import drop_spikes
+from common.block import COMPONENTS, Floats
+from common.intensity import DURATION_S
+
+_LEAST_SPIKE_SHARE = 0.1  # of the record's level
+_DEAD_SHARE, _SURE_SHAKING_GAL = 0.01, 2.0
+_COARSE_GAL_PER_COUNT = 0.1  # so coarse a sensor may well stand still on quiet ground
+_QUIET_COUNTS = 8
+
+
+class Cleaned(msgspec.Struct, frozen=True, eq=False):
+    acc_gal: Floats | None  # from the first good sample to the last; None if there are too few
+    first: int
+    reasons: tuple[str, ...]  # for what was left out, beyond the samples that were missing
+    notes: tuple[str, ...] = ()
+
+
+def clean(
+    acc_gal: Floats, rate_hz: float, gal_per_count: float | None, clock: Clock = seconds_in
+) -> Cleaned:
+    if _span(acc_gal, rate_hz) is None:
+        return Cleaned(None, 0, (f"there are less than {DURATION_S} s of samples",))
+    acc_gal = np.array(acc_gal, order="C")
+    channels = [Channel(n, row, rate_hz, clock) for n, row in zip(COMPONENTS, acc_gal, strict=True)]
+    live = _drop_constant([c for c in channels if not np.isnan(c.gal).all()], gal_per_count)
+    for channel in live:
+        drop_flats(channel)
+    live = [channel for channel in live if np.count_nonzero(np.isfinite(channel.gal)) > 2]
+    # The middle one: a fault in one channel must not set the scale for all.
+    levels_gal = sorted(_level_gal(channel) for channel in live) or [0.0]
+    level_gal = levels_gal[(len(levels_gal) - 1) // 2]
+    for channel in live:
+        drop_spikes(channel, _LEAST_SPIKE_SHARE * level_gal)
+        find_clipping(channel)
+        correct_baseline(channel, level_gal)
+    _drop_deaf(live)
+    reasons = tuple(reason for channel in channels for reason in channel.reasons)
+    notes = tuple(note for channel in channels for note in channel.notes)
+    if (span := _span(acc_gal, rate_hz)) is None:
+        return Cleaned(None, 0, reasons)
+    return Cleaned(acc_gal[:, span[0] : span[1]], span[0], reasons, notes)
+
+
+def _span(acc_gal: Floats, rate_hz: float) -> tuple[int, int] | None:
+    known = np.flatnonzero(np.isfinite(acc_gal).any(axis=0))
+    is_enough = len(known) >= max(3, samples_needed(rate_hz))
+    return (int(known[0]), int(known[-1]) + 1) if is_enough else None
+
+
+def _level_gal(channel: Channel) -> float:
+    """Half the range that it spans for 0.3 s in all, which a few wild samples do not change."""
+    known = channel.gal[np.isfinite(channel.gal)]
+    rank = min(channel.samples(DURATION_S / 2), len(known) // 4)
+    known.sort()
+    return float(known[-1 - rank] - known[rank]) / 2 if len(known) else 0.0
+
+
+def _drop_constant(channels: list[Channel], gal_per_count: float | None) -> list[Channel]:
+    """A component that never changes is missing, and is not a measurement of no motion."""
+    ranges_gal = [np.fmax.reduce(c.gal) - np.fmin.reduce(c.gal) for c in channels]
+    largest_gal, step_gal = max(ranges_gal, default=0.0), gal_per_count or 0.0
+    is_at_rest = largest_gal <= _QUIET_COUNTS * step_gal and (
+        largest_gal > 0 or step_gal >= _COARSE_GAL_PER_COUNT
+    )
+    for channel, range_gal in zip(channels, ranges_gal, strict=True):
+        if range_gal == 0 and not is_at_rest:
+            channel.gal[:] = np.nan
+            channel.reasons.append(f"{channel.name} is dead: its value never changes")
+    return [channel for channel, range_gal in zip(channels, ranges_gal, strict=True) if range_gal]
+
+
+def _drop_deaf(channels: list[Channel]) -> None:
+    """A sensor that has come off its wire gives only noise, while the others shake."""
+    whole = [channel for channel in channels if np.isfinite(channel.gal).mean() > 0.9]
+    levels_gal = [_level_gal(channel) for channel in whole]
+    strongest_gal = max(levels_gal, default=0.0)
+    for channel, level_gal in zip(whole, levels_gal, strict=True):
+        if strongest_gal >= _SURE_SHAKING_GAL and level_gal < _DEAD_SHARE * strongest_gal:
+            channel.gal[:] = np.nan
+            channel.reasons.append(
+                f"{channel.name} is dead: it shows only noise while others shake"
+            )

@@ -1,0 +1,98 @@
+"""Stretches where a channel sticks at one value, and peaks that are cut off at one."""
+
+import math
+
+import numpy as np
+
+from center.measures.motion import stretches
+from center.measures.quality.channel import Channel
+
+_FLAT_S = 1.0
+_LAST_FLAT_S = 0.1  # at the very end of a record, after a jump
+_RUN_UP_S = 0.1  # a jump may take a few samples
+_QUIET_QUANTA = 8
+_JUMP_RATIO = 5.0
+_FADED_SHARE = 0.15
+_CLIPPED_SAMPLES = 3
+_CLIPPED_QUANTA = 100  # a smaller swing comes back to its extreme by chance
+
+
+def drop_flats(channel: Channel) -> None:
+    gal, shortest = channel.gal, channel.samples(_FLAT_S, least=10)
+    is_repeat = gal[1:] == gal[:-1]
+    if np.count_nonzero(is_repeat) < channel.samples(_LAST_FLAT_S, least=5):
+        return
+    faults, cuts = [], []
+    for first, stop in _runs(is_repeat, channel.samples(_LAST_FLAT_S, least=5)):
+        is_long = stop - first >= shortest
+        if not is_long and stop < len(gal):
+            continue
+        jump_gal = _jump_gal(channel, first)
+        if jump_gal or (is_long and _is_stuck(channel, first, stop)):
+            verb = f"jumps by {jump_gal:.4g} gal and is" if jump_gal else "is"
+            length_s = (stop - first) / channel.rate_hz
+            faults.append(f"{verb} flat for {length_s:.1f} s from {channel.when(first)}")
+            cuts.append((max(0, first - channel.samples(_RUN_UP_S) * bool(jump_gal)), stop))
+    for first, stop in cuts:
+        gal[first:stop] = np.nan
+    channel.report(faults, "left out")
+
+
+def _runs(is_repeat: np.ndarray, shortest: int) -> list[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(is_repeat, prepend=False, append=False)).reshape(-1, 2)
+    return [(a, b + 1) for a, b in edges[edges[:, 1] - edges[:, 0] >= shortest - 1].tolist()]
+
+
+def _jump_gal(channel: Channel, first: int) -> float:
+    """The size of a jump into a flat stretch that is far beyond the motion before it."""
+    run_up = channel.samples(_RUN_UP_S)
+    before = channel.part(first - run_up - channel.samples(1), first - run_up)
+    if len(before) < 2:
+        return 0.0
+    jump_gal = float(np.abs(channel.part(first - run_up, first + 1) - before.mean()).max())
+    usual_gal = max(float(np.ptp(before)) / 2, _QUIET_QUANTA * channel.quantum_gal)
+    return jump_gal if jump_gal > _JUMP_RATIO * usual_gal else 0.0
+
+
+def _is_stuck(channel: Channel, first: int, stop: int) -> bool:
+    """Ground may start to move at once, but it never stops at once."""
+    value_gal, second = channel.gal[first], channel.samples(1, least=10)
+    quiet_gal = _QUIET_QUANTA * channel.quantum_gal
+    before = channel.part(first - second, first + 1)
+    if len(before) < 3:
+        # It begins flat. That is rest, or padding, unless it is far from where the rest lies.
+        rest = channel.part(stop, len(channel.gal))
+        return bool(len(rest) and abs(value_gal - rest.mean()) > max(quiet_gal, rest.std()))
+    swing_gal = float(np.ptp(before))
+    if swing_gal <= quiet_gal:
+        return False  # a coarse sensor on quiet ground
+    away_gal = np.abs(before - value_gal)
+    has_faded = away_gal[-6:-1].mean() < _FADED_SHARE * away_gal.mean()
+    is_at_rest = abs(value_gal - np.nanmedian(channel.gal[: first + 1])) < 0.1 * swing_gal
+    return not (has_faded and is_at_rest)
+
+
+def find_clipping(channel: Channel) -> None:
+    """The samples stay: the truth is at least as large."""
+    gal = channel.gal
+    extremes = (float(np.fmax.reduce(gal)), float(np.fmin.reduce(gal)))
+    hits = [is_hit for extreme in extremes if np.count_nonzero(is_hit := gal == extreme) > 1]
+    clipped = [is_hit for is_hit in hits if _is_clipped(channel, is_hit, extremes)]
+    if clipped:
+        indices = np.flatnonzero(np.logical_or.reduce(clipped))
+        fault = f"is clipped in {len(indices)} samples from {channel.when(int(indices[0]))}"
+        channel.report([fault], "the motion was stronger")
+
+
+def _is_clipped(channel: Channel, is_hit: np.ndarray, extremes: tuple[float, float]) -> bool:
+    swing_gal, quantum_gal = (extremes[0] - extremes[1]) / 2, channel.quantum_gal
+    if is_hit.sum() < _CLIPPED_SAMPLES or swing_gal < _CLIPPED_QUANTA * quantum_gal:
+        return False
+    runs = np.array([run for run in stretches(is_hit) if run[0] > 0]).reshape(-1, 2)
+    entries_gal = np.nan_to_num(np.abs(channel.gal[runs[:, 0]] - channel.gal[runs[:, 0] - 1]))
+    lengths = runs[:, 1] - runs[:, 0]
+    is_plateau = (lengths >= _CLIPPED_SAMPLES) & (lengths < channel.samples(_FLAT_S, least=10))
+    # A smooth peak creeps into its top, and a steady sine comes to it the same way each time.
+    is_steep = (is_plateau & (entries_gal > _QUIET_QUANTA * quantum_gal)).any()
+    chance_gal = max(4 * math.sqrt(2 * quantum_gal * swing_gal), swing_gal / 100)
+    return bool(is_steep or (len(runs) >= _CLIPPED_SAMPLES and np.ptp(entries_gal) > chance_gal))

@@ -1,0 +1,1 @@
+"""Enrolling stations, one or a list, and keeping their history."""

@@ -1,0 +1,163 @@
+"""Making a center's folder, and a station's."""
+
+import re
+import socket
+from contextlib import ExitStack
+from pathlib import Path
+
+import msgspec
+
+from center import settings as center_files
+from center.geo import Position, separation_km
+from center.settings import CenterSettings, load_center_settings
+from center.stations.lists import read_list
+from center.store.stations import Amendment, Station
+from center.store.store import CATALOGUE_FILE, Store
+from common import station_settings as station_files
+from common.errors import UsageError, YureError
+from common.keys import create_key, load_key
+from common.settings import split_address, with_assignments, write_settings
+from common.station_settings import CenterSection, StationSection, StationSettings
+
+_ANY_HOST = ("0.0.0.0", "::")
+_SAME_PLACE_KM = 0.001
+_LONGEST_NAME = 400
+_LISTED = 20
+
+
+def init_center(folder: Path, assignments: list[str]) -> CenterSettings:
+    path = folder / center_files.SETTINGS_FILE
+    settings = with_assignments(CenterSettings(), assignments, path)
+    if path.exists():
+        raise YureError(f"{folder}: already a center; edit {path.name} to change its settings")
+    folder.mkdir(parents=True, exist_ok=True)
+    # A center that lost only its settings keeps its key and its data.
+    if not (folder / center_files.KEY_FILE).exists():
+        create_key(folder / center_files.KEY_FILE)
+    Store(folder, create=not (folder / CATALOGUE_FILE).exists()).close()
+    write_settings(path, settings)
+    return settings
+
+
+class _Newcomer(msgspec.Struct, frozen=True):
+    code: str
+    position: Position | None
+    out: Path
+    settings: StationSettings
+    name: str | None = None
+    azimuth_deg: float = 0.0
+
+
+def add_station(
+    folder: Path,
+    code: str,
+    position: Position | None,
+    out: Path,
+    assignments: list[str],
+    now_ns: int,
+    name: str | None = None,
+) -> StationSettings:
+    settings = _settings(_center_section(folder), code, assignments, out)
+    newcomer = _Newcomer(
+        code, position and check_position(*position), out, settings, check_name(name)
+    )
+    with Store(folder) as store:
+        if known := store.stations.find(code):
+            raise YureError(f"{folder}: station {known.code} is already enrolled")
+        _enrol(store, [newcomer], now_ns)
+    return settings
+
+
+def add_listed(
+    folder: Path, table: Path, out: Path, assignments: list[str], now_ns: int
+) -> tuple[int, int]:
+    """Returns how many were enrolled, and how many had been before."""
+    center, rows = _center_section(folder), read_list(table)
+    _settings(center, "A", assignments, out)  # a wrong flag is no fault of a row
+    newcomers, mistakes, lines = [], [], dict[str, int]()
+    with Store(folder) as store:
+        for row in rows:
+            try:
+                if (first := lines.setdefault(row.code.upper(), row.line)) != row.line:
+                    raise YureError(f"station {row.code} is in line {first} too")
+                settings = _settings(
+                    center, row.code, assignments + row.assignments, Path(row.code)
+                )
+                position = check_position(*row.position)
+                known = store.stations.find(row.code)
+                if known is None:
+                    name, azimuth_deg = check_name(row.name), row.azimuth_deg % 360
+                    newcomers.append(
+                        _Newcomer(row.code, position, out / row.code, settings, name, azimuth_deg)
+                    )
+                elif separation_km(known.at(now_ns).position, position) > _SAME_PLACE_KM:
+                    raise YureError(
+                        f"{known.code} is enrolled elsewhere; `yure edit-station` moves it"
+                    )
+            except YureError as error:
+                mistakes.append(f"{table}: line {row.line}: {error}")
+        if mistakes:
+            more = [f"and {len(mistakes) - _LISTED} more"] * (len(mistakes) > _LISTED)
+            raise YureError("\n".join([*mistakes[:_LISTED], *more, "No station was enrolled."]))
+        _enrol(store, newcomers, now_ns)
+    return len(newcomers), len(rows) - len(newcomers)
+
+
+def check_position(lat: float, lon: float) -> Position:
+    if not abs(lat) <= 90:
+        hint = "; are lat and lon swapped?" if abs(lon) <= 90 else ""
+        raise UsageError(f"lat {lat:g} is not allowed; use degrees from -90 to 90{hint}")
+    if not abs(lon) <= 180:
+        raise UsageError(f"lon {lon:g} is not allowed; use degrees from -180 to 180")
+    if lat == lon == 0:
+        raise UsageError("lat and lon are both 0, which is how files write an unknown position")
+    return lat, lon
+
+
+def check_name(text: str | None) -> str | None:
+    if text and len(text) > _LONGEST_NAME:
+        raise UsageError(f"a name or note may have up to {_LONGEST_NAME} characters")
+    return text and text.encode(errors="replace").decode()
+
+
+def _center_section(folder: Path) -> CenterSection:
+    address = _address(load_center_settings(folder))
+    return CenterSection(load_key(folder / center_files.KEY_FILE).public, (address,))
+
+
+def _settings(
+    center: CenterSection, code: str, assignments: list[str], out: Path
+) -> StationSettings:
+    if not re.match(station_files.CODE_PATTERN, code):
+        raise UsageError(f"{code[:40]!r} is not a station code; use {station_files.CODE_FORM}")
+    defaults = StationSettings(station=StationSection(code), centers=(center,))
+    return with_assignments(defaults, assignments, out / station_files.SETTINGS_FILE)
+
+
+def _enrol(store: Store, newcomers: list[_Newcomer], now_ns: int) -> None:
+    """All or none."""
+    for newcomer in newcomers:
+        if (newcomer.out / station_files.SETTINGS_FILE).exists():
+            raise YureError(f"{newcomer.out}: already holds a station; choose another --out")
+    with ExitStack() as undo:
+        keys = []
+        for newcomer in newcomers:
+            path = newcomer.out / station_files.SETTINGS_FILE
+            newcomer.out.mkdir(parents=True, exist_ok=True)
+            keys.append(create_key(newcomer.out / station_files.KEY_FILE).public)
+            undo.callback(path.unlink, missing_ok=True)  # so that the command can be run again
+            write_settings(path, newcomer.settings)
+        with store.transaction():
+            for newcomer, key in zip(newcomers, keys, strict=True):
+                lat, lon = newcomer.position or (None, None)
+                store.stations.add(Station(newcomer.code, key, lat, lon, now_ns, newcomer.name))
+                if newcomer.azimuth_deg:
+                    turned = Amendment(0, None, now_ns, azimuth_deg=newcomer.azimuth_deg)
+                    store.stations.amend(newcomer.code, turned)
+        undo.pop_all()
+
+
+def _address(settings: CenterSettings) -> str:
+    host, port = split_address(settings.ingest.bind)
+    own = f"{socket.gethostname()}:{port}" if host in _ANY_HOST else settings.ingest.bind
+    return settings.ingest.address or own

@@ -1,0 +1,29 @@
+"""A station and its history, as a document."""
+
+from center.documents import AmendmentEntry, StationEntry
+from center.store.stations import Station
+from common.utc import to_iso
+
+
+def entry(station: Station, now_ns: int) -> StationEntry:
+    now = station.at(now_ns)
+    return StationEntry(
+        station=now.code,
+        name=now.name,
+        lat=now.lat,
+        lon=now.lon,
+        azimuth_deg=now.azimuth_deg,
+        gal_per_count=now.gal_per_count,
+        service=now.service,
+        enrolled=to_iso(now.enrolled_ns),
+        history=tuple(
+            AmendmentEntry(
+                start=to_iso(amendment.start_ns) if amendment.start_ns else None,
+                end=None if amendment.end_ns is None else to_iso(amendment.end_ns),
+                made=to_iso(amendment.made_ns),
+                changes=amendment.changes,
+                note=amendment.note,
+            )
+            for amendment in station.amendments
+        ),
+    )

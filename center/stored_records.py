@@ -1,0 +1,71 @@
+"""Stored samples as the records that files give, corrected by each station's history."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from center.documents import DataSource, Event
+from center.formats.record import Record
+from center.measures.quality.completeness import missing_reasons
+from center.store.blocks import HOUR_S
+from center.store.samples import join_blocks, read_blocks
+from center.store.stations import Station
+from center.store.store import Store
+from common.utc import SECOND_NS, from_iso
+
+_LONGEST_GAP_S = 60
+
+
+def event_seconds(event: Event, code: str) -> tuple[int, int]:
+    """The event's window, or what was measured of the station where that ends later."""
+    start, end = event.start, event.end
+    for row in event.stations:
+        if row.station == code and row.start and row.end:
+            is_file = event.source is DataSource.FILES
+            start, end = (row.start, row.end) if is_file else (start, max(end, row.end))
+    return from_iso(start) // SECOND_NS, -(-from_iso(end) // SECOND_NS)
+
+
+def read_record(store: Store, station: Station, start_s: int, end_s: int) -> Record | None:
+    blocks = read_blocks(store, station.code, start_s, end_s)
+    station = station.at(blocks[len(blocks) // 2].head.start_ns) if blocks else station
+    samples = join_blocks(blocks, station)
+    known = (
+        np.flatnonzero(np.isfinite(samples.acc_gal).any(axis=0)) if samples else np.empty(0, int)
+    )
+    if samples is None or not len(known):
+        return None
+    acc_gal = samples.acc_gal[:, known[0] : known[-1] + 1]
+    return Record(
+        station=station.code,
+        name=station.name,
+        lat=station.lat,
+        lon=station.lon,
+        start_ns=samples.time_ns(int(known[0])),
+        rate_hz=float(samples.rate_hz),
+        acc_gal=acc_gal,
+        gal_per_count=samples.gal_per_count,
+        sources=(f"station {station.code}",),
+        reasons=(*samples.reasons, *missing_reasons(acc_gal, samples.rate_hz)),
+        notes=samples.notes,
+    )
+
+
+def read_records(store: Store, station: Station, start_s: int, end_s: int) -> Iterator[Record]:
+    """One for each stretch that is held, of up to an hour."""
+    windows: list[list[int]] = []
+    for run in store.blocks.runs(station.code, start_s, end_s):
+        last = windows[-1] if windows else None
+        if last and run.start_s <= last[1] + _LONGEST_GAP_S:
+            last[1] = max(last[1], run.end_s)
+        else:
+            windows.append([run.start_s, run.end_s])
+    for first_s, stop_s in windows:
+        for at_s in range(first_s, stop_s, HOUR_S):
+            if record := read_record(store, station, at_s, min(stop_s, at_s + HOUR_S)):
+                yield record
+
+
+def event_record(store: Store, event: Event, code: str) -> Record | None:
+    station = store.stations.find(code)
+    return read_record(store, station, *event_seconds(event, station.code)) if station else None

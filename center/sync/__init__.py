@@ -1,0 +1,1 @@
+"""`yure sync`: fetches new events from the mirrors of an archive, and imports them."""

@@ -1,0 +1,202 @@
+"""FTP and HTTP(S) servers that hold the same tree of files."""
+
+import ftplib
+import http.client
+import netrc
+import os
+import re
+import urllib.error
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from html.parser import HTMLParser
+from pathlib import Path
+from typing import Protocol
+from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
+
+import msgspec
+
+from common.errors import YureError, cause
+from common.version import __version__
+
+_TIMEOUT_S = 30.0
+_CHUNK_BYTES = 64 * 1024
+_LARGEST_LISTING_BYTES = 32 * 2**20
+_FAILURES = (ftplib.Error, OSError, EOFError, http.client.HTTPException, ValueError)
+
+
+class MirrorError(YureError):
+    pass
+
+
+class Transfer(msgspec.Struct, frozen=True):
+    start: int  # 0 if the server cannot resume
+    size_bytes: int | None  # of the whole file
+    chunks: Iterator[bytes]
+
+
+class Mirror(Protocol):
+    label: str  # its address, with no credentials
+
+    def names(self, folder: str) -> list[str]:
+        """What a folder holds. The name of a folder ends in a slash."""
+
+    def get(self, path: str, start: int) -> Transfer: ...
+
+    def close(self) -> None: ...
+
+
+@contextmanager
+def _naming_errors(mirror: Mirror, path: str) -> Iterator[None]:
+    try:
+        yield
+    except _FAILURES as error:
+        mirror.close()
+        why = error.reason if type(error) is urllib.error.URLError else error
+        words = cause(why) if isinstance(why, BaseException) else why
+        raise MirrorError(f"{mirror.label}{path}: {words or 'the connection closed'}") from None
+
+
+class _Links(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.targets: list[str] = []
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        self.targets += [value for name, value in attrs if (tag, name) == ("a", "href") and value]
+
+
+class _Http:
+    def __init__(self, label: str, login: tuple[str, str] | None) -> None:
+        self.label = label
+        passwords = urllib.request.HTTPPasswordMgrWithPriorAuth()
+        if login:  # sent only under this address, wherever a redirect leads
+            passwords.add_password(None, label, *login, is_authenticated=True)
+        self._opener = urllib.request.build_opener(urllib.request.HTTPBasicAuthHandler(passwords))
+        self._opener.addheaders = [("User-Agent", f"yure/{__version__}")]
+
+    def names(self, folder: str) -> list[str]:
+        with _naming_errors(self, folder), self._open(folder, {}) as response:
+            page, base = response.read(_LARGEST_LISTING_BYTES + 1), response.url
+            if len(page) > _LARGEST_LISTING_BYTES or response.length:
+                raise ValueError(
+                    f"the listing is cut off or over {_LARGEST_LISTING_BYTES >> 20} MiB"
+                )
+            links = _Links()
+            links.feed(page.decode(errors="replace"))
+            targets = (urljoin(base, target.partition("#")[0]) for target in links.targets)
+            return [unquote(t[len(base) :]) for t in targets if t.startswith(base) and "?" not in t]
+
+    def get(self, path: str, start: int) -> Transfer:
+        with _naming_errors(self, path):
+            try:
+                response = self._open(path, {"Range": f"bytes={start}-"} if start else {})
+            except urllib.error.HTTPError as error:
+                if error.code != http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                    raise
+                response = self._open(path, {})
+        part = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
+        start, size_bytes = (int(part[1]), int(part[2])) if part else (0, response.length)
+        return Transfer(start, size_bytes, self._chunks(response, path))
+
+    def close(self) -> None:
+        pass
+
+    def _open(self, path: str, headers: dict[str, str]) -> http.client.HTTPResponse:
+        request = urllib.request.Request(self.label + quote(path), headers=headers)
+        response: http.client.HTTPResponse = self._opener.open(request, timeout=_TIMEOUT_S)
+        return response
+
+    def _chunks(self, response: http.client.HTTPResponse, path: str) -> Iterator[bytes]:
+        with _naming_errors(self, path), response:
+            while chunk := response.read1(_CHUNK_BYTES):
+                yield chunk
+
+
+class _Ftp:
+    def __init__(self, label: str, url: SplitResult, login: tuple[str, str] | None) -> None:
+        self.label = label
+        self._address = url.hostname or "", url.port or ftplib.FTP_PORT
+        self._root = unquote(url.path).rstrip("/") + "/"
+        self._login = login or ()
+        self._ftp: ftplib.FTP | None = None
+
+    def names(self, folder: str) -> list[str]:
+        with _naming_errors(self, folder):
+            ftp = self._connection()
+            ftp.cwd(self._root + folder)
+            with suppress(ftplib.error_perm):
+                kinds = {name: facts.get("type", "").lower() for name, facts in ftp.mlsd()}
+                return [n + "/" * (k == "dir") for n, k in kinds.items() if k in ("file", "dir")]
+            # An old server only lists names, and a folder is what can be entered.
+            names = [name.rpartition("/")[2] for name in ftp.nlst()]
+            return [name + "/" * self._is_folder(ftp, folder + name) for name in names]
+
+    def get(self, path: str, start: int) -> Transfer:
+        with _naming_errors(self, path):
+            ftp, size_bytes = self._connection(), None
+            ftp.voidcmd("TYPE I")
+            with suppress(ftplib.error_perm):
+                size_bytes = ftp.size(self._root + path)
+            try:
+                line = ftp.transfercmd(f"RETR {self._root}{path}", start or None)
+            except ftplib.error_perm:
+                line, start = ftp.transfercmd(f"RETR {self._root}{path}"), 0
+
+        def chunks() -> Iterator[bytes]:
+            with _naming_errors(self, path):
+                with line:
+                    while chunk := line.recv(_CHUNK_BYTES):
+                        yield chunk
+                ftp.voidresp()
+
+        return Transfer(start, size_bytes, chunks())
+
+    def close(self) -> None:
+        if self._ftp:
+            self._ftp.close()
+        self._ftp = None
+
+    def _connection(self) -> ftplib.FTP:
+        if self._ftp is None:
+            self._ftp = ftplib.FTP(timeout=_TIMEOUT_S)
+            self._ftp.connect(*self._address)
+            self._ftp.login(*self._login)
+        return self._ftp
+
+    def _is_folder(self, ftp: ftplib.FTP, path: str) -> bool:
+        try:
+            ftp.cwd(self._root + path)
+        except ftplib.error_perm:
+            return False
+        return True
+
+
+def open_mirror(address: str, netrc_path: Path) -> Mirror:
+    """It connects when it is first used. Credentials come from the address, or a netrc file."""
+    try:
+        url = urlsplit(address.strip())
+        is_sound = url.scheme in ("ftp", "http", "https") and url.hostname and url.port != 0
+    except ValueError:
+        is_sound = False
+    if not is_sound or "@" in url.path + url.query + url.fragment:
+        shown = re.sub(r"(//)?[^/]*:.*@|[^/]*@", "", address)
+        raise YureError(
+            f"the mirror {shown!r} is not an ftp, http or https address; "
+            "in a password, write / ? # as %2F %3F %23"
+        )
+    label = f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path.rstrip('/')}/"
+    login = _stored_login(url.hostname or "", netrc_path)
+    if url.username:
+        login = unquote(url.username), unquote(url.password or "") or (login or ("", ""))[1]
+    return _Ftp(label, url, login) if url.scheme == "ftp" else _Http(label, login)
+
+
+def _stored_login(host: str, own: Path) -> tuple[str, str] | None:
+    for path in (own, Path(os.environ.get("NETRC") or Path.home() / ".netrc")):
+        try:
+            if path.is_file() and (found := netrc.netrc(path).authenticators(host)):
+                return found[0], found[2]
+        except netrc.NetrcParseError as error:  # its message may quote a password
+            raise YureError(f"{path}: line {error.lineno} is not in netrc's format") from None
+    return None
