@@ -17,8 +17,9 @@ lint: .venv/.dev ## Check style, types and the import rules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.run ## Measure the three-minute promise (four minutes)
+bench: .venv/.dev ## Run the benchmarks (six minutes)
 	$(BIN)/yure-hil bench collection
+	$(BIN)/yure-hil bench measures
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -22,6 +22,7 @@ class Benchmark(StrEnum):
     """Each is a module of `hil.bench`."""
 
     COLLECTION = "collection"
+    MEASURES = "measures"
 
 
 @app.command()

@@ -11,8 +11,8 @@ import msgspec
 from msgspec.structs import replace
 
 from center.documents import ArrayStatus, Event
-from center.enrolment import add_station, init_center
 from center.geo import Position
+from center.stations.enrolment import add_station, init_center
 from center.status import array_status
 from center.store.store import Store
 from common.files import write_atomically

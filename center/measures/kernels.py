@@ -41,40 +41,60 @@ def _compiled(inline: str = "never") -> Callable[[Function], Function]:
 
 
 @_compiled(inline="always")
+def _advance(bank: Singles, lane: int, re: Any, im: Any, acc: Any) -> tuple[Any, Any, Any, Any]:
+    """From a state: the next state, and q at this sample."""
+    d_re, d_im = bank[D_RE + lane], bank[D_IM + lane]
+    return (
+        re + (d_re * re - d_im * im + bank[C_RE + lane] * acc),
+        im + (d_re * im + d_im * re + bank[C_IM + lane] * acc),
+        re + bank[E_RE + lane] * acc,
+        im + bank[E_IM + lane] * acc,
+    )
+
+
+@_compiled(inline="always")
 def _step(bank: Singles, lane: int, component: int, acc: Any) -> tuple[Any, Any]:
     """Returns q at this sample."""
     at = STATES + 2 * LANES * component + lane
-    re, im = bank[at], bank[at + LANES]
-    d_re, d_im = bank[D_RE + lane], bank[D_IM + lane]
-    bank[at] = re + (d_re * re - d_im * im + bank[C_RE + lane] * acc)
-    bank[at + LANES] = im + (d_re * im + d_im * re + bank[C_IM + lane] * acc)
-    return re + bank[E_RE + lane] * acc, im + bank[E_IM + lane] * acc
+    bank[at], bank[at + LANES], re, im = _advance(bank, lane, bank[at], bank[at + LANES], acc)
+    return re, im
+
+
+@_compiled(inline="always")
+def _larger(one: Any, other: Any) -> Any:
+    return one if one > other else other
 
 
 @_compiled(inline="always")
 def _keep(bank: Singles, lane: int, row: int, value: Any) -> None:
     at = PEAKS + row * LANES + lane
-    old, new = bank[at], abs(value)
-    bank[at] = new if new > old else old
+    bank[at] = _larger(abs(value), bank[at])
 
 
 @_compiled(inline="always")
-def _track(bank: Singles, lane: int, component: int, acc: Any) -> None:
-    re, im = _step(bank, lane, component, acc)
-    _keep(bank, lane, 3 * component, im)
-    _keep(bank, lane, 3 * component + 1, re + bank[VEL_IM + lane] * im)
-    _keep(bank, lane, 3 * component + 2, bank[ACC_RE + lane] * re + bank[ACC_IM + lane] * im)
+def _track(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> None:
+    """Two samples at once, which halves the loads and stores."""
+    at = STATES + 2 * LANES * component + lane
+    re, im, re1, im1 = _advance(bank, lane, bank[at], bank[at + LANES], acc)
+    bank[at], bank[at + LANES], re2, im2 = _advance(bank, lane, re, im, next_acc)
+    vel_im, acc_re, acc_im = bank[VEL_IM + lane], bank[ACC_RE + lane], bank[ACC_IM + lane]
+    _keep(bank, lane, 3 * component, _larger(abs(im1), abs(im2)))
+    _keep(bank, lane, 3 * component + 1, _larger(abs(re1 + vel_im * im1), abs(re2 + vel_im * im2)))
+    first, second = acc_re * re1 + acc_im * im1, acc_re * re2 + acc_im * im2
+    _keep(bank, lane, 3 * component + 2, _larger(abs(first), abs(second)))
 
 
 @_compiled()
 def component_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
     """For each component, three rows of peaks: Im q, relative velocity, absolute acceleration."""
-    for i in range(length):
-        ns, ew, ud = acc[0, i], acc[1, i], acc[2, i]
+    rest = np.float32(0)
+    for i in range(-(length % 2), length, 2):  # an odd length begins with a sample of rest
+        ns, ew, ud = (acc[0, i], acc[1, i], acc[2, i]) if i >= 0 else (rest, rest, rest)
+        next_ns, next_ew, next_ud = acc[0, i + 1], acc[1, i + 1], acc[2, i + 1]
         for lane in range(min(lanes, LANES)):
-            _track(bank, lane, 0, ns)
-            _track(bank, lane, 1, ew)
-            _track(bank, lane, 2, ud)
+            _track(bank, lane, 0, ns, next_ns)
+            _track(bank, lane, 1, ew, next_ew)
+            _track(bank, lane, 2, ud, next_ud)
 
 
 @_compiled()

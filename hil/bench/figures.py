@@ -17,6 +17,10 @@ class Figure(msgspec.Struct, frozen=True):
     target_is: str | None = None
 
     @classmethod
+    def plain(cls, name: str, value: float, unit: str) -> "Figure":
+        return cls(name, value, unit, None, None)
+
+    @classmethod
     def at_most(cls, name: str, value: float | None, unit: str, target: float) -> "Figure":
         return cls(name, value, unit, target, value is not None and value <= target, "at most")
 
