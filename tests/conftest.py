@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -7,6 +8,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from center.cli.main import app
+from common import command
 from tests.tabletop import Tabletop
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -36,6 +39,27 @@ def run():
         return done
 
     return run
+
+
+@pytest.fixture
+def yure(capfd):
+    """Runs `yure` in this process, which spares its start. Returns stdout, parsed if it is JSON."""
+
+    def yure(*arguments, code=0):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            command.run(lambda: app([str(argument) for argument in arguments]))
+        out, yure.stderr = capfd.readouterr()
+        assert ending.value.code == code, yure.stderr
+        return json.loads(out) if "--json" in arguments and out else out
+
+    return yure
+
+
+@pytest.fixture
+def center(yure, tmp_path):
+    yure("init", tmp_path / "c", "--set", "ingest.bind=127.0.0.1:1", "--set", "sync.min_free_mib=1")
+    return tmp_path / "c"
 
 
 @pytest.fixture

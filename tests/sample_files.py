@@ -10,6 +10,7 @@ from obspy.core.inventory import (
     Response,
     Station,
 )
+from scipy import signal
 
 _times_s = np.arange(2000) / 100
 _noise = np.random.default_rng(0).normal(size=(3, 2000))
@@ -78,3 +79,24 @@ def write_mseed(folder, traces, azimuths=(0, 90, 0), dips=(0, 0, -90), unit="M/S
     inventory = Inventory([Network("XX", [Station("TST", 38.25, 140.9, 0, channels)])])
     inventory.write(folder / "stations.xml", "STATIONXML")
     return folder / "data"
+
+
+def earthquake(rate_hz=100, seconds=60, highest_hz=15, peak_gal=300, seed=0):
+    """Band-limited noise under an envelope, over a sensor's noise."""
+    random, times_s = np.random.default_rng(seed), np.arange(seconds * rate_hz) / rate_hz
+    sections = signal.butter(4, (0.3, highest_hz), "bandpass", fs=rate_hz, output="sos")
+    age = (times_s - 10).clip(0) / 3
+    waves = signal.sosfilt(sections, random.normal(size=(3, len(times_s))) * age * np.exp(-age))
+    waves *= peak_gal * np.array([[1], [0.8], [0.5]]) / np.abs(waves).max(axis=1, keepdims=True)
+    return waves + random.normal(0, 0.01, waves.shape)
+
+
+def write_quake(folder, day=1, codes=("AAA001", "AAA002", "AAA003"), lat="38.2500"):
+    """K-NET files of one earthquake in January 2025, each station weaker than the last."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, code in enumerate(codes):
+        for path in write_knet(folder, COUNTS // (number + 1), code).glob(f"{code}.*"):
+            text = path.read_text().replace("38.2500", lat).replace("140.9000", f"14{number}.9")
+            text = text.replace("2025/12/31", f"2025/01/{day:02}")
+            path.write_text(text.replace("2026/01/01", f"2025/01/{day + 1:02}"))
+    return folder

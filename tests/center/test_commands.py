@@ -7,12 +7,6 @@ from center.cli.main import app
 from tests.sample_files import COUNTS, write_knet
 
 
-@pytest.fixture
-def center(run, tmp_path):
-    run("yure", "init", tmp_path / "c", "--set", "ingest.bind=127.0.0.1:1")
-    return tmp_path / "c"
-
-
 def add(run, center, name, *more, code=0):
     out = center.parent / name
     return run(

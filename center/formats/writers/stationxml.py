@@ -66,7 +66,18 @@ def _add_channel(station: Element, channel: Channel) -> None:
         Dip=channel.dip_deg,
         SampleRate=channel.rate_hz,
     )
-    sensitivity = SubElement(SubElement(element, "Response"), "InstrumentSensitivity")
+    response = SubElement(element, "Response")
+    sensitivity = SubElement(response, "InstrumentSensitivity")
     _add(sensitivity, Value=channel.counts_per_unit, Frequency=1.0)
-    _add(SubElement(sensitivity, "InputUnits"), Name=channel.unit)
-    _add(SubElement(sensitivity, "OutputUnits"), Name="COUNTS")
+    _add_units(sensitivity, channel)
+    # One flat stage: ObsPy removes no sensitivity without a stage.
+    stage = SubElement(response, "Stage", number="1")
+    _add_units(flat := SubElement(stage, "PolesZeros"), channel)
+    kind = "LAPLACE (RADIANS/SECOND)"
+    _add(flat, PzTransferFunctionType=kind, NormalizationFactor=1.0, NormalizationFrequency=1.0)
+    _add(SubElement(stage, "StageGain"), Value=channel.counts_per_unit, Frequency=1.0)
+
+
+def _add_units(parent: Element, channel: Channel) -> None:
+    _add(SubElement(parent, "InputUnits"), Name=channel.unit)
+    _add(SubElement(parent, "OutputUnits"), Name="COUNTS")

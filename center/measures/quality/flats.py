@@ -88,7 +88,7 @@ def _is_clipped(channel: Channel, is_hit: np.ndarray, extremes: tuple[float, flo
     swing_gal, quantum_gal = (extremes[0] - extremes[1]) / 2, channel.quantum_gal
     if is_hit.sum() < _CLIPPED_SAMPLES or swing_gal < _CLIPPED_QUANTA * quantum_gal:
         return False
-    runs = np.array([run for run in stretches(is_hit) if run[0] > 0]).reshape(-1, 2)
+    runs = np.array([run for run in stretches(is_hit) if run[0] > 0], int).reshape(-1, 2)
     entries_gal = np.nan_to_num(np.abs(channel.gal[runs[:, 0]] - channel.gal[runs[:, 0] - 1]))
     lengths = runs[:, 1] - runs[:, 0]
     is_plateau = (lengths >= _CLIPPED_SAMPLES) & (lengths < channel.samples(_FLAT_S, least=10))

@@ -43,7 +43,17 @@ def drop_spikes(channel: Channel, least_gal: float) -> None:
                 f"has a spike of {found.excursion_gal:.4g} gal at {_when(channel, found)}"
             )
             gal[found.before + 1 : found.after] = np.nan
-        elif abs(found.rise_gal) >= least_gal:
+        elif abs(found.rise_gal) < least_gal:
+            continue
+        elif found.before < _SHORT or found.after >= len(gal) - _SHORT:
+            # At an end of the record, a spike has only one side.
+            spikes.append(
+                f"has a spike of {abs(found.rise_gal):.4g} gal at {_when(channel, found)}"
+            )
+            gal[np.s_[: found.after] if found.before < _SHORT else np.s_[found.before + 1 :]] = (
+                np.nan
+            )
+        else:
             steps.append(found)
     shifts = []
     while steps:
@@ -54,7 +64,10 @@ def drop_spikes(channel: Channel, least_gal: float) -> None:
         elif _holds(channel, step, step.after + channel.samples(_LONGEST_GLITCH_S)):
             shifts.append(f"steps by {step.rise_gal:+.4g} gal at {_when(channel, step)}")
             gal[step.before + 1 : step.after] = np.nan
-            gal[step.after :] -= step.rise_gal
+            # The ground moved on meanwhile, as it does on both sides.
+            slopes = np.diff(gal[[step.before - 1, step.before, step.after, step.after + 1]])[::2]
+            moved_gal = np.nan_to_num(slopes.mean()) * (step.after - step.before)
+            gal[step.after :] -= step.rise_gal - moved_gal
     channel.report(spikes, "left out")
     channel.report(shifts, "the baseline is corrected")
 

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from center import api
+from tests.sample_files import GAL, START
+
+
+def rows(form, acc_gal=GAL):
+    return "".join(
+        form.format(*row, t=n / 100, n=n, ms=10 * n, iso=START + n / 100) + "\n"
+        for n, row in enumerate(acc_gal.T)
+    )
+
+
+PLAIN = rows("{:.3f},{:.3f},{:.3f}")
+FLAGS = {"rate_hz": 100, "unit": "gal"}
+
+
+def read(tmp_path, text, **flags):
+    (tmp_path / "a.txt").write_text(text)
+    (record,) = api.read(tmp_path / "a.txt", **flags)
+    return record
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (PLAIN, FLAGS),
+        (rows("{:9.3f} {:9.3f} {:9.3f}"), FLAGS),
+        (
+            "Site 7, 2025\n\n12\nNS;EW;UD\n" + PLAIN.replace(",", ";").replace(".", ",") + ";;\n",
+            FLAGS,
+        ),
+        ("u-d,n-s,e-w\n" + rows("{2},{0},{1}"), FLAGS),
+        (",時刻,南北 (gal),東西 (gal),上下 (gal),\n" + rows(",{t},{},{},{},"), {}),
+        ("time\tN\tE\tZ\ns\tm/s²\tm/s²\tm/s²\n" + rows("{t}\t{:e}\t{:e}\t{:e}", GAL / 100), {}),
+        ("# time_ms ns_gal ew_gal ud_gal temp\n" + rows("{ms} {} {} {} 20.5"), {}),
+        (rows('"{n}","{}","{}","{}"', GAL / 980.665), {"rate_hz": 100, "unit": "g"}),
+        (rows("{iso},{:.0f},{:.0f},{:.0f}", GAL * 1000), {"gal_per_count": 0.001}),
+    ],
+    ids=range(9),
+)
+def test_columns_as_people_save_them_read_alike(tmp_path, text, flags):
+    record = read(tmp_path, text, **flags)
+    assert (record.rate_hz, record.reasons) == (100, ())
+    assert record.start_ns == (START.ns if "gal_per_count" in flags else None)
+    np.testing.assert_allclose(record.acc_gal, GAL, rtol=1e-6)
+
+
+def test_rate_and_unit_are_never_guessed(tmp_path):
+    with pytest.raises(api.FormatError, match="need --rate HZ and --unit"):
+        read(tmp_path, PLAIN)
+    with pytest.raises(api.FormatError, match="do not step at 200 Hz"):
+        read(tmp_path, rows("{t},{},{},{}"), rate_hz=200, unit="gal")
+
+
+def test_missing_rows_and_empty_cells_are_gaps(tmp_path):
+    lines = rows("{t},{},{},{}").splitlines(keepends=True)
+    lines[300:400], lines[100] = [], "1.0,,0,0\n"
+    missing = np.isnan(read(tmp_path, "".join(lines), unit="gal").acc_gal)
+    assert np.flatnonzero(missing[0]).tolist() == [100, *range(300, 400)]
+
+
+@pytest.mark.parametrize("line", [1, 2, 700, 2000])
+@pytest.mark.parametrize("text", ["0.1,0.2x,0.3", "0.1,0.2", "0.1,0.2,0.3,0.4", "0.1,1e999,0.3"])
+def test_a_damaged_row_is_named_with_its_line(tmp_path, line, text):
+    lines = PLAIN.splitlines(keepends=True)
+    lines[line - 1] = text + "\n"
+    with pytest.raises(api.FormatError, match=f"a.txt: line {line}: "):
+        read(tmp_path, "".join(lines), **FLAGS)
+
+
+def test_a_raspberry_shakes_packets_equal_its_miniseed(data):
+    packets, seed = api.read(data / "raspberry-shake", gal_per_count=0.00026)
+    assert packets.start_ns == pytest.approx(seed.start_ns, abs=10**6)
+    np.testing.assert_array_equal(packets.acc_gal, seed.acc_gal[:, : packets.acc_gal.shape[1]])
+    with pytest.raises(api.FormatError, match=r"accelerometer|--gal-per-count"):
+        api.read(data / "raspberry-shake" / "testdata")

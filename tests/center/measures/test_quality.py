@@ -1,0 +1,126 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from center import api
+from tests.sample_files import earthquake
+
+SOUND = earthquake(highest_hz=10)
+CLEAN = api.measure(SOUND, 100)
+
+
+def faulty(where, change):
+    acc_gal = SOUND.copy()
+    acc_gal[where] = change(acc_gal[where])
+    return api.measure(acc_gal, 100)
+
+
+def assert_saved(measured, words, intensity=0.005):
+    assert measured.status == "partial"
+    assert words in " ".join(measured.reasons)
+    assert measured.intensity_raw == pytest.approx(CLEAN.intensity_raw, abs=intensity)
+    assert measured.pga_gal <= CLEAN.pga_gal * 1.01
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_intensity_7_that_moves_1700_gal_in_one_sample_is_complete(seed):
+    acc_gal = earthquake(highest_hz=22, peak_gal=3200, seed=seed)
+    measured = api.measure(acc_gal, 100)
+    assert np.abs(np.diff(acc_gal)).max() > 1700
+    assert (measured.intensity_class, measured.status) == ("7", "complete")
+
+
+@pytest.mark.parametrize("gal_per_count", [0.03, 0.5, 2])
+@pytest.mark.parametrize("peak_gal", [4, 300])
+def test_a_coarse_record_with_long_still_stretches_is_complete(gal_per_count, peak_gal):
+    acc_gal = np.rint(earthquake(peak_gal=peak_gal) / gal_per_count) * gal_per_count
+    assert api.measure(acc_gal, 100).reasons == ()
+
+
+def test_real_records_are_complete_even_at_five_times_their_size(data):
+    records = api.read(data / "ridgecrest-2019") + api.read(data / "jma-csv")
+    assert [r.station for r in records if api.measure(5 * r.acc_gal, 100).reasons] == ["MPM"]
+
+
+@given(
+    st.integers(0, 5996),
+    st.integers(1, 4),
+    st.sampled_from([-1e5, -900, 900, 4000]),
+    st.integers(0, 2),
+)
+def test_a_spike_anywhere_never_raises_a_measure(at, width, gal, component):
+    measured = faulty(np.s_[component, at : at + width], lambda part: part + gal)
+    assert_saved(measured, "spike", intensity=0.03)
+    assert measured.intensity_raw < CLEAN.intensity_raw + 0.01
+
+
+def test_spikes_on_every_component_and_close_together_are_all_found():
+    assert_saved(faulty(np.s_[:, 4000:5000:25], lambda part: part + 2000), "and 37 more")
+
+
+def test_a_glitch_of_half_a_second_is_left_out():
+    assert_saved(faulty(np.s_[1, 4000:4050], lambda part: part - 1500), "EW has a glitch")
+
+
+@pytest.mark.parametrize("rows", [0, slice(None)])
+@pytest.mark.parametrize("first", [3000, 5970])
+def test_a_jump_and_a_flat_line_cost_only_the_end(rows, first):
+    assert_saved(faulty(np.s_[rows, first:], lambda _: 2500), "gal and is flat")
+
+
+def test_a_flat_stretch_is_left_out_and_its_time_named():
+    assert_saved(faulty(np.s_[:, 3000:3300], lambda _: 0), "UD is flat for 3.0 s from 30.00 s")
+    assert_saved(faulty(np.s_[2, :500], lambda _: -2000), "UD is flat for 5.0 s from 0.00 s")
+
+
+def test_clipping_is_named_and_its_samples_kept():
+    measured = faulty(np.s_[:], lambda whole: whole.clip(-160, 160))
+    assert [reason[:13] for reason in measured.reasons] == ["NS is clipped", "EW is clipped"]
+    assert measured.pga_ns_gal == pytest.approx(160, abs=0.5)
+
+
+@pytest.mark.parametrize("noise_gal", [0, 0.01])
+def test_a_dead_channel_is_unknown_and_not_zero(noise_gal):
+    measured = faulty(0, lambda row: np.random.default_rng(0).normal(3, noise_gal, len(row)))
+    assert measured.status == "partial" and measured.reasons[0].startswith("NS is dead")
+    assert measured.pga_ns_gal is measured.pgv_ns_cms is measured.arias_ns_ms is None
+    assert measured.pga_ew_gal == CLEAN.pga_ew_gal
+
+
+@pytest.mark.parametrize(("first", "gal"), [(1400, 20), (1400, -1000), (4000, 30), (4000, 500)])
+def test_a_baseline_step_is_corrected(first, gal):
+    measured = faulty(np.s_[0, first:], lambda part: part + gal)
+    assert measured.status == "partial" and "NS steps by" in measured.reasons[0]
+    assert measured.intensity_raw == pytest.approx(CLEAN.intensity_raw, abs=0.02)
+    assert measured.pgv_ns_cms == pytest.approx(CLEAN.pgv_ns_cms, rel=0.1)
+
+
+def test_a_small_step_is_only_noted_and_a_drift_is_no_step():
+    measured = faulty(np.s_[0, 1400:], lambda part: part + 3)
+    assert measured.status == "complete" and "baseline of NS" in measured.notes[0]
+    assert faulty(0, lambda row: row + np.linspace(0, 20, len(row))).status == "complete"
+
+
+@pytest.mark.parametrize(("part", "words"), [(np.s_[1300:], "begins"), (np.s_[:1500], "ends")])
+def test_a_record_cut_in_strong_motion_is_partial(part, words):
+    (reason,) = api.measure(SOUND[:, part], 100).reasons
+    assert reason.startswith(f"the record {words} in strong motion")
+
+
+def test_a_record_with_nothing_good_is_excluded_with_no_numbers():
+    measured = api.measure(np.ones((3, 1000)), 100)
+    assert (measured.status, measured.intensity, measured.si_cms) == ("excluded", None, None)
+
+
+@given(
+    st.lists(st.sampled_from([0, 0, 0, 1, -1, 1e4, np.nan]), min_size=90, max_size=600),
+    st.sampled_from([1, 20, 100]),
+)
+def test_any_samples_get_a_verdict(values, rate_hz):
+    acc_gal = np.repeat(
+        np.array(values[: len(values) // 3 * 3], float).reshape(3, -1), 1 + len(values) % 7, axis=1
+    )
+    if np.isfinite(acc_gal).any(axis=0).sum() >= 30:
+        measured = api.measure(acc_gal, rate_hz)
+        assert measured.reasons if measured.pga_gal is None else np.isfinite(measured.pgv_cms)
