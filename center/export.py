@@ -16,13 +16,14 @@ from center.formats.writers.outputs import Output, check_file_name
 from center.formats.writers.stationxml import stationxml
 from center.measures.motion import stretches
 from center.store.blocks import HOUR_S
-from center.store.samples import read_blocks
+from center.store.samples import read_current_blocks
 from center.store.stations import Station
 from center.store.store import Store
-from center.stored_records import event_seconds, read_records
+from center.stored_records import as_in_event, event_seconds, read_records
 from common.block import Block
 from common.errors import UsageError, YureError
 from common.files import replacing, write_atomically
+from common.spans import Span, SpanSet
 from common.utc import LATEST_NS, SECOND_NS
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ def export(
 ) -> int:
     """Returns the seconds that are held."""
     start_s, end_s = event_seconds(event, station.code) if event else (0, LATEST_NS // SECOND_NS)
+    station = as_in_event(station, event) if event else station
     runs = store.blocks.runs(station.code, start_s, end_s)
     if not runs:
         within = f" of event {event.id}" if event else ""
@@ -47,7 +49,7 @@ def export(
         problems = list(Output(form, out, set()).write(records))
         if problems:
             raise problems[0]
-    return sum(run.stop - run.first for run in runs)
+    return len(SpanSet(Span(0, run.start_s, run.end_s) for run in runs))
 
 
 def _tell_reasons(record: Record) -> Record:
@@ -67,7 +69,7 @@ def _export_counts(
     with replacing(out) as file:
         for window in windows:
             blocks = sorted(
-                read_blocks(store, station.code, *window), key=lambda b: b.head.start_ns
+                read_current_blocks(store, station.code, *window), key=lambda b: b.head.start_ns
             )
             file.writelines(mseed.write(_segments(blocks, network, station.code)))
             _extend_epochs(epochs, blocks, network, station)

@@ -16,10 +16,19 @@ from center.measures.motion import prepare, squared_norm
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change
 from center.store.records import Imported
+from center.store.samples import join_blocks, read_current_blocks
 from center.store.stations import Amendment, Station
 from center.store.store import Store
 from common import wire
-from common.block import MAX_RATE_HZ, Block, BlockHead, ClockSource, Origin, encode_block
+from common.block import (
+    COMPONENTS,
+    MAX_RATE_HZ,
+    Block,
+    BlockHead,
+    ClockSource,
+    Origin,
+    encode_block,
+)
 from common.spans import SpanSet
 from common.utc import LATEST_NS, SECOND_NS
 
@@ -75,10 +84,13 @@ class Importer:
             )
         if not 0 <= counted.start_ns < LATEST_NS - HOUR_S * SECOND_NS:
             raise FormatError(f"{record.sources[0]}: a center holds times from 1970 to 2115")
-        epoch = _fingerprint(counted, rate_hz)
         start_s = counted.start_ns // SECOND_NS
         with store.transaction():
             station = self._station(record)
+        if not counted.valid.any(axis=1).all():
+            record = self._with_held_components(record, station.code, start_s, int(seconds) + 2)
+            counted = to_counts(record)
+        epoch = _fingerprint(counted, rate_hz)
         is_own = station.key and store.blocks.runs(
             station.code, start_s, start_s + int(seconds) + 1
         )
@@ -116,6 +128,23 @@ class Importer:
             store.changes.add(Change(told.start_ns, told.end_ns, True))
         self.report.new_records += 1
         self._triggers.add((station.code, trigger.time_ns))
+
+    def _with_held_components(
+        self, record: Record, code: str, start_s: int, seconds: int
+    ) -> Record:
+        """The components of a record may be imported one file at a time."""
+        held = join_blocks(read_current_blocks(self._store, code, start_s, start_s + seconds))
+        if held is None or held.rate_hz != record.rate_hz or held.origin is not Origin.IMPORTED:
+            return record
+        at = round(((record.start_ns or 0) - held.start_ns) * held.rate_hz / SECOND_NS)
+        acc_gal, scales, reasons = record.acc_gal.copy(), list(record.gal_per_count), record.reasons
+        for i, row in enumerate(held.acc_gal[:, at : at + acc_gal.shape[1]] if at >= 0 else ()):
+            if np.isnan(acc_gal[i]).all() and np.isfinite(row).sum() == acc_gal.shape[1]:
+                acc_gal[i], scales[i] = row, held.gal_per_count[i]
+                reasons = tuple(r for r in reasons if r != f"{COMPONENTS[i]} is missing")
+        return msgspec.structs.replace(
+            record, acc_gal=acc_gal, gal_per_count=tuple(scales), reasons=reasons
+        )
 
     def _station(self, record: Record) -> Station:
         stations, position = self._store.stations, _position(record)

@@ -8,12 +8,16 @@ from center.documents import DataSource, Event
 from center.formats.record import Record
 from center.measures.quality.completeness import missing_reasons
 from center.store.blocks import HOUR_S
-from center.store.samples import join_blocks, read_blocks
+from center.store.samples import join_blocks, read_current_blocks
 from center.store.stations import Station
 from center.store.store import Store
 from common.utc import SECOND_NS, from_iso
 
 _LONGEST_GAP_S = 60
+
+
+def as_in_event(station: Station, event: Event) -> Station:
+    return station.at(from_iso(event.first_trigger))
 
 
 def event_seconds(event: Event, code: str) -> tuple[int, int]:
@@ -27,8 +31,8 @@ def event_seconds(event: Event, code: str) -> tuple[int, int]:
 
 
 def read_record(store: Store, station: Station, start_s: int, end_s: int) -> Record | None:
-    blocks = read_blocks(store, station.code, start_s, end_s)
-    station = station.at(blocks[len(blocks) // 2].head.start_ns) if blocks else station
+    blocks = read_current_blocks(store, station.code, start_s, end_s)
+    station = station.at(blocks[0].head.start_ns) if blocks else station
     samples = join_blocks(blocks, station)
     known = (
         np.flatnonzero(np.isfinite(samples.acc_gal).any(axis=0)) if samples else np.empty(0, int)
@@ -68,4 +72,6 @@ def read_records(store: Store, station: Station, start_s: int, end_s: int) -> It
 
 def event_record(store: Store, event: Event, code: str) -> Record | None:
     station = store.stations.find(code)
-    return read_record(store, station, *event_seconds(event, station.code)) if station else None
+    if station is None:
+        return None
+    return read_record(store, as_in_event(station, event), *event_seconds(event, station.code))

@@ -16,9 +16,9 @@ from center.documents import INTENSITY_LABEL, Event, Service
 from center.settings import CenterSettings
 from center.status import array_status
 from center.store.database import StoreError
-from center.store.samples import join_blocks, read_blocks
+from center.store.samples import join_blocks, read_current_blocks
 from center.store.store import Store
-from center.stored_records import event_record, event_seconds
+from center.stored_records import as_in_event, event_record, event_seconds
 from common.intensity import CLASSES
 from common.utc import SECOND_NS, Clock, from_iso
 
@@ -132,8 +132,8 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
             event = _event(store, identity)
             seconds = event_seconds(event, code)
             station = store.stations.find(code)
-            then = station.at(from_iso(event.first_trigger)) if station else None
-            samples = join_blocks(read_blocks(store, code, *seconds), then)
+            then = station and as_in_event(station, event)
+            samples = join_blocks(read_current_blocks(store, code, *seconds), then)
         if samples is None:
             raise HTTPException(404, f"No samples of station {code} are held for this event.")
         window = (seconds[0] * SECOND_NS, seconds[1] * SECOND_NS)

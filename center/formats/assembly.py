@@ -8,6 +8,7 @@ from center.formats.claim import LONGEST_GAP_NS
 from center.formats.pendulum import to_acceleration
 from center.formats.record import LONGEST_RECORD_SAMPLES, Record, Trace
 from center.formats.source import FormatError
+from center.measures.motion import prepare
 from center.measures.quality.channel import seconds_in
 from center.measures.quality.completeness import missing_reasons
 from center.measures.quality.turning import turn_north
@@ -70,7 +71,7 @@ def _record(traces: list[Trace]) -> Record:
         azimuths_deg = turned.get(0, 0.0), turned.get(1, 90.0)
         acc_gal, faults, remarks = turn_north(acc_gal, azimuths_deg, rate_hz, seconds_in)
         reasons, notes = reasons + faults, notes + remarks
-    acc_gal, skipped = _trim_ragged_ends(acc_gal, rate_hz)
+    acc_gal, skipped, trimmed = _trim_ragged_ends(acc_gal, traces)
     reasons += [reason for trace in traces for reason in trace.reasons]
     scales = {trace.component: trace.gal_per_count for trace in traces}
     return Record(
@@ -88,13 +89,17 @@ def _record(traces: list[Trace]) -> Record:
         gal_per_count=tuple(map(scales.get, range(3))),
         sources=sources,
         reasons=tuple(dict.fromkeys(reasons + missing_reasons(acc_gal, rate_hz))),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(notes + trimmed)),
     )
 
 
-def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
+def _places(traces: list[Trace]) -> list[int]:
     first = traces[0]
-    places = [round((t.start_ns - first.start_ns) * first.rate_hz / SECOND_NS) for t in traces]
+    return [round((t.start_ns - first.start_ns) * first.rate_hz / SECOND_NS) for t in traces]
+
+
+def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
+    first, places = traces[0], _places(traces)
     length = max(at + len(trace.acc_gal) for at, trace in zip(places, traces, strict=True))
     if not 0 < length <= LONGEST_RECORD_SAMPLES:
         raise FormatError(
@@ -117,19 +122,20 @@ def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
     return acc_gal, reasons
 
 
-def _trim_ragged_ends(acc_gal: Floats, rate_hz: float) -> tuple[Floats, int]:
+def _trim_ragged_ends(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, int, list[str]]:
     """Cut to the span that all components share, where they differ by a few seconds."""
-    if np.isfinite(acc_gal[:, [0, -1]]).all():
-        return acc_gal, 0
-    valid = np.isfinite(acc_gal)
-    shared = np.flatnonzero(valid[valid.any(axis=1)].all(axis=0))
-    if not len(shared):
-        return acc_gal, 0
-    length, ragged = acc_gal.shape[1], _RAGGED_S * rate_hz
-    first = int(shared[0]) if shared[0] <= ragged else 0
-    stop = int(shared[-1]) + 1 if length - shared[-1] <= ragged else length
-    present = acc_gal[valid.any(axis=1)]
-    swing_gal = np.nan_to_num(np.abs(present - np.nanmean(present, axis=1, keepdims=True)))
+    spans: dict[int, tuple[int, int]] = {}
+    for at, trace in zip(_places(traces), traces, strict=True):
+        start, end = spans.get(trace.component, (at, at))
+        spans[trace.component] = start, max(end, at + len(trace.acc_gal))
+    length, rate_hz = acc_gal.shape[1], traces[0].rate_hz
+    first, stop = max(span[0] for span in spans.values()), min(span[1] for span in spans.values())
+    first = first if first <= _RAGGED_S * rate_hz else 0
+    stop = stop if length - stop <= _RAGGED_S * rate_hz else length
+    if not 0 < stop - first < length:
+        return acc_gal, 0, []
+    swing_gal = np.abs(prepare(acc_gal, rate_hz).acc_gal)
     if swing_gal[:, first:stop].max() < swing_gal.max():
-        return acc_gal, 0  # never cut the peak away
-    return np.ascontiguousarray(acc_gal[:, first:stop]), first
+        return acc_gal, 0, []  # never cut the peak away
+    note = f"{(length - stop + first) / rate_hz:.2f} s at ragged ends are not used"
+    return np.ascontiguousarray(acc_gal[:, first:stop]), first, [note]

@@ -1,63 +1,25 @@
 """Plain CSV or text columns. What the header and a time column do not say, flags must."""
 
 import re
-import unicodedata
 from datetime import UTC, datetime
 
-import msgspec
 import numpy as np
 
 from center.formats import table, text
 from center.formats.claim import Claim
+from center.formats.column_heads import Layout, first_data_line, lay_out
 from center.formats.context import Context, Options
 from center.formats.record import LARGEST_GAL, LONGEST_RECORD_SAMPLES, RATE_LIMITS_HZ, Site, Trace
 from center.formats.source import Source
-from center.formats.units import gal_per_unit
-from common.block import COMPONENTS, Floats
+from common.block import Floats
 from common.utc import SECOND_NS, from_datetime
 
-_HEADER_LINES = 100
-_FEWEST_ROWS = 5
 _LONGEST_GAP_S = 600
 _EPOCH_SECONDS = 1e8  # a larger time is a date, and not seconds into the record
-_COMPONENT_WORDS = {
-    word: component
-    for component, words in enumerate(
-        (
-            "ns n north 南北 hnn enn",
-            "ew e east 東西 hne ene",
-            "ud u z v up vertical 上下 hnz enz az",
-        )
-    )
-    for word in words.split()
-}
-_AXIS_WORDS = {"x": 0, "ax": 0, "y": 1, "ay": 1}
-_TIME_WORDS = {
-    "t",
-    "time",
-    "timestamp",
-    "datetime",
-    "date",
-    "sec",
-    "seconds",
-    "utc",
-    "時刻",
-    "時間",
-}
-_SECONDS_PER_UNIT = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6}
-
-
-class _Layout(msgspec.Struct):
-    components: dict[int, int]  # by column
-    gal_per_unit: dict[int, float]
-    time: int | None = None
-    seconds_per_unit: float = 1.0
-    width: int = 0
-    notes: tuple[str, ...] = ()
 
 
 def detect(head: bytes) -> bool:
-    return b"\0\0" not in head[:64] and _first_data_line(text.decode(head).split("\n")) is not None
+    return b"\0\0" not in head[:64] and first_data_line(text.decode(head).split("\n")) is not None
 
 
 def claims(source: Source, context: Context) -> list[Claim]:
@@ -66,13 +28,9 @@ def claims(source: Source, context: Context) -> list[Claim]:
 
 def read(source: Source, context: Context) -> list[Trace]:
     lines, options = text.decode(source.read()).split("\n"), context.options
-    first = _first_data_line(lines) or 0
-    above = [i for i in range(first) if lines[i].strip(',;|" \t')]
-    # A damaged first row must not pass for a header.
-    while above and re.match(r'[\s",;]*[+-]?\.?\d[^\s,;]*[\s,;]+"?[+-]?\.?\d', lines[above[-1]]):
-        first = above.pop()
+    first = first_data_line(lines) or 0
     rows = table.Rows(lines[first:], first + 1, source)
-    layout = _layout([lines[i] for i in above[-2:]], rows, options, source)
+    layout = lay_out(lines[:first], rows, options, source)
     columns = sorted(layout.components)
     scales = [
         layout.gal_per_unit.get(c) or options.gal_per_unit or options.gal_per_count for c in columns
@@ -109,73 +67,21 @@ def _station(source: Source) -> str:
     return re.sub(r"_\d{8}T\d{6}Z(-\d+)?$", "", source.stem)
 
 
-def _first_data_line(lines: list[str]) -> int | None:
-    filled = [
-        (i, line) for i, line in enumerate(lines[: 4 * _HEADER_LINES]) if line.strip(',;" \t')
-    ]
-    filled = filled[: 2 * _HEADER_LINES]
-    dialect = table.sniff([line for _, line in filled[-20:]])
-    is_data = [dialect.is_data(line) for _, line in filled]
-    widths = [len(dialect.cells(line.rstrip(",; \t"))) for _, line in filled]
-    for at in range(len(filled) - _FEWEST_ROWS + 1):
-        following = slice(at + 1, at + 2 * _FEWEST_ROWS)
-        is_like_the_rest = is_data[at] and widths[at] in widths[following]
-        if is_like_the_rest and sum(is_data[following]) >= _FEWEST_ROWS - 1:
-            return filled[at][0]
-    return None
-
-
-def _layout(above: list[str], rows: table.Rows, options: Options, source: Source) -> _Layout:
-    """From the header, which may have its units on a second line."""
-    dialect, used = table.Dialect(rows.dialect.separator), rows.used_columns()
-    heads = [dialect.cells(re.sub(r" +(?=[(\[])", "", line.lstrip("# "))) for line in above]
-    heads = [cells for cells in heads if len(cells) > max(used, default=0)]
-    layout = _Layout(
-        {}, {}, width=max(max(used, default=0) + 1, *(len(cells) for cells in [[], *heads]))
-    )
-    has_axes = False
-    for column in range(layout.width):
-        head = " ".join(cells[column] for cells in heads if column < len(cells))
-        head = unicodedata.normalize("NFKC", head).lower()
-        words = re.split(r"[\s_.:()\[\]]+", re.sub(r"\b([neu])-([swd])\b", r"\1\2", head))
-        units = (gal_per_unit(word) for word in (*words, *re.findall(r"[(\[](.*?)[)\]]", head)))
-        if unit := next(filter(None, units), None):
-            layout.gal_per_unit[column] = unit
-        named = [(_COMPONENT_WORDS | _AXIS_WORDS).get(word) for word in words]
-        component = next((c for c in named if c is not None), None)
-        if _TIME_WORDS & set(words) and layout.time is None:
-            layout.time = column
-            layout.seconds_per_unit = min(_SECONDS_PER_UNIT.get(word, 1.0) for word in words)
-        elif component is not None:
-            if component in layout.components.values():
-                raise source.error(f"two columns are named {COMPONENTS[component]}")
-            layout.components[column] = component
-            has_axes |= bool(_AXIS_WORDS.keys() & words)
-    if layout.components and not (has_axes and options.components):
-        layout.notes = ("the horizontals' azimuths are unknown; x is taken as NS",) * has_axes
-        return layout
-    order = options.components or (0, 1, 2)
-    columns = [column for column in used if column != layout.time]
-    if len(columns) == len(order) + 1 and layout.time is None:
-        layout.time = columns.pop(0)
-    if len(columns) != len(order):
-        raise source.error(
-            f"{len(columns)} columns of values; "
-            "name them NS, EW and UD in a header, or with --components"
-        )
-    layout.components = dict(zip(columns, order, strict=True))
-    return layout
-
-
 def _timing(
-    rows: table.Rows, layout: _Layout, options: Options, source: Source
+    rows: table.Rows, layout: Layout, options: Options, source: Source
 ) -> tuple[np.ndarray, float, int | None, tuple[str, ...]]:
     """Each row's sample number, the rate, the start, and notes."""
     if layout.time is None:
         assert options.rate_hz
         return np.arange(len(rows.texts(0))), options.rate_hz, None, ()
+    if len(rows.texts(0)) < 2:
+        raise source.error("it has too few rows")
     times_s, start_ns, notes = _times(rows, layout, options, source)
     step_s, rate_hz = float(np.median(np.diff(times_s))), options.rate_hz
+    if even_hz := _rounded_rate(times_s, step_s):
+        if rate_hz and abs(rate_hz / even_hz - 1) > 0.01:
+            raise source.error(f"its times do not step at {rate_hz:g} Hz")
+        return np.arange(len(times_s)), rate_hz or even_hz, start_ns, notes
     if step_s == 1 and start_ns is None:  # it counts the samples
         if rate_hz is None:
             raise source.error("plain columns need --rate HZ")
@@ -186,11 +92,6 @@ def _timing(
     if rate_hz is None or not RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1]:
         raise source.error("its times give no rate of 1 to 10,000 Hz; give --rate HZ")
     places = np.rint(times_s * rate_hz).astype(np.int64)
-    if (
-        abs(places[-1] + 1 - len(places)) <= 1
-        and np.abs(places - np.arange(len(places))).max() <= 2
-    ):
-        return np.arange(len(places)), rate_hz, start_ns, notes  # times that were rounded
     steps = np.diff(places)
     if np.median(steps) != 1:
         raise source.error(f"its times do not step at {rate_hz:g} Hz")
@@ -199,13 +100,24 @@ def _timing(
     return places, rate_hz, start_ns, notes
 
 
+def _rounded_rate(times_s: Floats, step_s: float) -> float | None:
+    """The rate of even times that were written with too few decimals to look even."""
+    steps_s = np.diff(times_s)
+    if times_s[-1] <= 0 or (np.abs(steps_s - step_s) > step_s / 4).mean() < 0.05:
+        return None
+    error_s = np.abs(times_s - np.linspace(0, times_s[-1], len(times_s))).max()
+    rate_hz = float(f"{len(steps_s) / times_s[-1]:.3g}")
+    is_even = error_s <= 1.01 * steps_s[steps_s > 0].min()
+    return rate_hz if is_even and RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1] else None
+
+
 def _times(
-    rows: table.Rows, layout: _Layout, options: Options, source: Source
+    rows: table.Rows, layout: Layout, options: Options, source: Source
 ) -> tuple[Floats, int | None, tuple[str, ...]]:
     """Seconds from the first row, the date of that if there is one, and notes."""
     assert layout.time is not None
     cells = rows.texts(layout.time)
-    is_dated, times_ns, is_zoneless = bool(table.is_timestamp(cells[0])), [], False
+    is_dated, times_ns, is_zoneless = any(map(table.is_timestamp, cells[:2])), [], False
     for row, cell in enumerate(cells):
         try:
             if is_dated:
@@ -214,7 +126,9 @@ def _times(
                 )
                 is_zoneless |= moment.tzinfo is None
                 times_ns.append(
-                    from_datetime(moment.replace(tzinfo=moment.tzinfo or options.zone or UTC))
+                    from_datetime(
+                        moment.replace(tzinfo=moment.tzinfo or layout.zone or options.zone or UTC)
+                    )
                 )
             elif text.is_number(cell) and abs(float(cell) * layout.seconds_per_unit) < 4e9:
                 times_ns.append(round(float(cell) * layout.seconds_per_unit * 1e6) * 1000)
@@ -223,7 +137,9 @@ def _times(
         except ValueError:
             raise source.error(f"{cell[:40]!r} is not a time", rows.line_of(row)) from None
     is_dated |= times_ns[0] > _EPOCH_SECONDS * SECOND_NS
-    notes = ("its times have no zone, and are taken as UTC",) * (is_zoneless and not options.zone)
+    notes = ("its times have no zone, and are taken as UTC",) * (
+        is_zoneless and not (layout.zone or options.zone)
+    )
     times_s = np.array([(time_ns - times_ns[0]) / SECOND_NS for time_ns in times_ns])
     return times_s, times_ns[0] if is_dated else None, notes
 

@@ -21,7 +21,7 @@ LABELS = (
     "Station Long.", "Station Height(m)", "Record Time", "Sampling Freq(Hz)", "Duration Time(s)",
     "Dir.", "Scale Factor", "Max. Acc. (gal)", "Last Correction", "Memo.",
 )  # fmt: skip
-_CODE, _LAT, _LON, _HEIGHT, _TIME, _RATE, _DURATION, _DIRECTION, _SCALE = range(5, 14)
+_CODE, _LAT, _LON, _HEIGHT, _TIME, _RATE, _DURATION, _DIRECTION, _SCALE, _PEAK = range(5, 15)
 _LABEL_COLUMNS = 18
 _DIRECTIONS: dict[str, tuple[int, str | None]] = {
     **{name: (i, None) for i, name in enumerate(("NS", "EW", "UD"))},
@@ -38,6 +38,7 @@ class _Header(msgspec.Struct, frozen=True):
     rate_hz: float
     samples: int
     gal_per_count: float
+    peak_gal: float | None
     hypocentre: Hypocentre | None
     lines: int
     characters: int
@@ -61,12 +62,21 @@ def read(source: Source, context: Context) -> list[Trace]:
     reasons = []
     if len(counts) < header.samples:
         reasons.append(f"{source.name} ends after {len(counts)} of {header.samples} samples")
+    acc_gal, notes = counts.astype(np.float64) * header.gal_per_count, []
+    if header.peak_gal and not reasons and len(acc_gal):
+        mean_gal = acc_gal.mean()
+        peak_gal = max(acc_gal.max() - mean_gal, mean_gal - acc_gal.min())
+        if abs(peak_gal - header.peak_gal) > 0.1 * header.peak_gal + 0.01:
+            notes.append(
+                f"{source.name} states a peak of {header.peak_gal:g} gal, but has {peak_gal:.4g}"
+            )
     trace = Trace(
         site=header.site,
         component=header.component,
         start_ns=header.start_ns,
         rate_hz=header.rate_hz,
-        acc_gal=counts.astype(np.float64) * header.gal_per_count,
+        acc_gal=acc_gal,
+        notes=tuple(notes),
         gal_per_count=abs(header.gal_per_count),
         source=source.name,
         reasons=tuple(reasons),
@@ -119,6 +129,7 @@ def _parse_header(content: str, source: Source) -> _Header:
         rate_hz,
         round(duration_s * rate_hz),
         float(scale[1]) / float(scale[2]),
+        text.parse_number(values[_PEAK][0]),
         _hypocentre(values, source),
         number,
         at,

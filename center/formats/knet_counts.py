@@ -1,6 +1,7 @@
 """The counts under a K-NET header: eight to a line, each in eight columns and a space."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ def parse_counts(body: str, expected: int, first_line: int, source: Source) -> N
     counts = None
     if lines > 0 and width in (72, 73) and body.isascii() and len(body) >= lines * width:
         counts = _parse_columns(body.encode("ascii"), lines, width)
-    if counts is not None:
+    if counts is not None and body.count("\n", lines * width) <= 1:
         rest = _parse_lines(
             body[lines * width :], expected - len(counts), first_line + lines, source
         )
@@ -65,7 +66,7 @@ def _parse_columns(data: bytes, lines: int, width: int) -> NDArray[np.int64] | N
 
 def _parse_lines(body: str, expected: int, first_line: int, source: Source) -> NDArray[np.int64]:
     lines = [(n, line) for n, line in enumerate(body.split("\n"), first_line) if line.strip()]
-    rows = [(number, line.split()) for number, line in lines]
+    rows = [(number, line.replace(",", " ").split()) for number, line in lines]
     if rows and not body[-1].isspace():
         # With no line end, the last number may have lost digits. Its column tells.
         is_all_there = sum(len(words) for _, words in rows) >= expected
@@ -82,4 +83,9 @@ def _parse_lines(body: str, expected: int, first_line: int, source: Source) -> N
         for number, words in rows[:-1]:
             if len(words) != COUNTS_PER_LINE:
                 raise source.error(f"{len(words)} counts, where a line has 8", number)
+    for (_, earlier), (number, words) in pairwise(rows) if len(counts) > expected else ():
+        if words == earlier and len(set(words)) > 2:
+            raise source.error(
+                "it repeats the line before, and the file has too many counts", number
+            )
     return np.array(counts, np.int64)

@@ -53,10 +53,9 @@ def may_be_data(name: str) -> bool:
 class Batch:
     """The files under some paths, sorted into groups but not yet read."""
 
-    def __init__(
-        self, paths: Iterable[Path], options: Options | None = None, may_be_empty: bool = False
-    ) -> None:
-        paths = list(paths)
+    def __init__(self, given: Iterable[Path | Source], options: Options | None = None) -> None:
+        given = list(given)
+        paths = [path for path in given if isinstance(path, Path)]
         self.groups_read = 0
         self.has_archive = False
         self.problems: list[FormatError] = []
@@ -65,8 +64,9 @@ class Batch:
         self._files: _Group = []
         self._claims: list[list[Claim]] = []
         self._sort(find_sources(paths))
+        self._sort(source for source in given if isinstance(source, Source))
         self._groups = [[self._files[i] for i in group] for group in group_files(self._claims)]
-        if not (self._files or self.problems or may_be_empty):
+        if paths and not (self._files or self.problems):
             self.problems.append(FormatError(f"{', '.join(map(str, paths))}: no records there"))
 
     def __enter__(self) -> Self:

@@ -11,7 +11,7 @@ from center.formats.record import Trace
 from center.formats.source import FormatError, Source
 from common.utc import SECOND_NS
 
-_PACKET = re.compile(r"\{'(\w{3})', *(\d{9,10}(?:\.\d+)?)((?:, *-?\d{1,9})+) *\}", re.ASCII)
+_PACKET = re.compile(r"\{ *'(\w{3})' *, *(\d{9,10}(?:\.\d+)?)((?: *, *-?\d{1,9})+) *\}", re.ASCII)
 
 
 def detect(head: bytes) -> bool:
@@ -29,7 +29,9 @@ def read(source: Source, context: Context) -> list[Trace | FormatError]:
     for number, line in enumerate(lines, 1):
         for code, time_s, counts in _PACKET.findall(line):
             start_ns = round(float(time_s) * 1e6) * 1000
-            packets.setdefault(code, {})[start_ns] = np.array(counts.split(",")[1:], np.int32)
+            packets.setdefault(code, {})[start_ns] = np.array(
+                counts.replace(",", " ").split(), np.int32
+            )
         if re.search(r"[{}]", rest := _PACKET.sub("", line)):
             if number < len(lines):
                 raise source.error(f"{rest[:60]!r} is not a packet", number)

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 
 import msgspec
 import numpy as np
@@ -14,7 +15,15 @@ _SEPARATORS = (";", "\t", ",", "|", None)
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null"}
 _SAMPLED_LINES = 60
 _NOT_IN_NUMBERS = re.compile(r"[^0-9eE+\-.,; \t]")
-is_timestamp = re.compile(r"\d{4}[-/]\d\d?[-/]\d\d?[T ]+\d\d?:\d\d:\d\d", re.ASCII).match
+is_timestamp = re.compile(
+    r"\d{4}[-/]\d\d?[-/]\d\d?[T ]+\d\d?:\d\d:\d\d(\.\d+)? ?(Z|[+-]\d\d:?\d\d)?", re.ASCII
+).fullmatch
+
+
+def is_skipped(line: str) -> bool:
+    """A blank row or a comment. A spreadsheet's error value is neither."""
+    text = line.strip(',;|" \t')
+    return not text or (text[0] == "#" and not re.match(r"#(N/A|[A-Z/0]+[!?]|##)", text))
 
 
 class Dialect(msgspec.Struct, frozen=True):
@@ -22,19 +31,32 @@ class Dialect(msgspec.Struct, frozen=True):
     has_decimal_comma: bool = False
 
     def cells(self, line: str) -> list[str]:
+        if not line.isascii():
+            line = unicodedata.normalize("NFKC", line)  # full-width digits
         if self.separator and '"' in line:
             cells = next(csv.reader([line[:4096]], delimiter=self.separator, skipinitialspace=True))
         else:
             cells = line.replace('"', "").split(self.separator)
         return [(c.replace(",", ".") if self.has_decimal_comma else c).strip() for c in cells]
 
-    def is_data(self, line: str) -> bool:
+    def data_share(self, line: str) -> float:
+        """How much of its filled cells are numbers or times."""
         cells = [cell for cell in self.cells(line) if cell.lower() not in _MISSING]
-        return bool(cells) and all(is_number(cell) or is_timestamp(cell) for cell in cells)
+        return sum(bool(is_number(c) or is_timestamp(c)) for c in cells) / max(1, len(cells))
+
+
+def _has_thousands(cells: list[str]) -> bool:
+    """Beside decimal points, or among whole numbers and always before three digits."""
+    grouped = [cell for cell in cells if re.fullmatch(r"[+-]?[\d,]*\d,\d+", cell)]
+    plain = [cell for cell in cells if is_number(cell)]
+    if sum("." in cell for cell in plain) > len(grouped):
+        return True
+    is_by_three = all(re.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+", cell) for cell in grouped)
+    return is_by_three and 10 * len(plain) > len(grouped)
 
 
 def sniff(lines: list[str]) -> Dialect:
-    """The dialect under which the most of these lines are data."""
+    """The dialect under which the most of these lines' cells are data."""
     dialects = [
         Dialect(separator, has_decimal_comma)
         for separator in _SEPARATORS
@@ -42,11 +64,12 @@ def sniff(lines: list[str]) -> Dialect:
         if separator is None or any(separator in line for line in lines)
     ]
 
-    def fit(dialect: Dialect) -> int:
-        data = [line for line in lines if dialect.is_data(line)]
-        # Beside decimal points, a comma in a number would mark thousands.
-        is_mixed = dialect.has_decimal_comma and any("." in line for line in data)
-        return 0 if is_mixed else len(data)
+    def fit(dialect: Dialect) -> float:
+        if dialect.has_decimal_comma and _has_thousands(
+            [c for x in lines for c in Dialect(dialect.separator).cells(x)]
+        ):
+            return 0
+        return sum(map(dialect.data_share, lines))
 
     return max(dialects, key=fit)
 
@@ -56,7 +79,7 @@ class Rows:
 
     def __init__(self, lines: list[str], first_line: int, source: Source) -> None:
         self._source = source
-        kept = [i for i, line in enumerate(lines) if line.strip(',;|" \t')[:1] not in ("", "#")]
+        kept = [i for i, line in enumerate(lines) if not is_skipped(line)]
         self._lines = [lines[i] for i in kept]
         self._numbers = np.array(kept, int) + first_line
         self.dialect = sniff(self._lines[:: max(1, len(kept) // _SAMPLED_LINES)])

@@ -43,7 +43,7 @@ def read(source: Source) -> dict[int, WinChannel]:
     sites: dict[str, Site] = {}
     for number, line in enumerate(content.splitlines(), 1):
         cells = line.partition("#")[0].split()
-        if not cells or (not channels and not _LINE.match(line)):
+        if not cells or (not channels and sum(map(bool, map(text.is_number, cells))) < 5):
             continue  # blank, a comment, or a title
         if len(cells) < 13 or not re.fullmatch(r"[0-9A-Fa-f]{1,4}", cells[0]):
             raise source.error(f"{line[:60]!r} is not a channel number and 12 columns", number)

@@ -29,6 +29,7 @@ _NAMES = {
     "service": "service",
 }
 _FIELDS = {name: field for field, names in _NAMES.items() for name in names.split()}
+_SUMS = ("total", "合計", "計")
 _NEEDED = ("station", "lat", "lon")
 _DEGREES = re.compile(
     r"([NSEW])? *([+-])?(\d+(?:\.\d+)?) *(?:[°度o: ] *(?:(\d+(?:\.\d+)?) *['′分: ]? *"
@@ -118,6 +119,10 @@ def _station(
         raise source.error(f"{len(cells)} cells under {width} columns; is a comma unquoted?", line)
     values = {field: "".join(cells[index : index + 1]) for field, index in columns.items()}
     if _plain(values.pop("service", "")).lower() in ("retired", "imported"):
+        return None
+
+    if _plain(values["station"]).lower() in _SUMS:
+        log.info("%s: line %d is a total, and no station", source.name, line)
         return None
 
     def degrees(field: str, sides: str) -> float:

@@ -34,6 +34,17 @@ def read_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Bl
         raise StoreError(f"{store.folder}: a block of {station} is damaged: {error}") from None
 
 
+def read_current_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Block]:
+    """Where imported records overlap, only the best one's blocks."""
+    blocks = read_blocks(store, station, start_s, end_s)
+    imports = store.records.imported(start_s * SECOND_NS, end_s * SECOND_NS)
+    worths = {epoch: found.worth for (code, epoch), found in imports.items() if code == station}
+    best: dict[int, tuple[int, int]] = {}
+    for head in (block.head for block in blocks if block.head.epoch in worths):
+        best[head.start_ns] = max(best.get(head.start_ns, (0, 0)), worths[head.epoch])
+    return [b for b in blocks if worths.get(b.head.epoch) in (None, best.get(b.head.start_ns))]
+
+
 def join_blocks(blocks: list[Block], station: Station | None = None) -> Samples | None:
     """From the first second that is held to the last, corrected as `station` then stood."""
     if not blocks:
@@ -92,12 +103,9 @@ def _one_history(blocks: list[Block]) -> tuple[list[Block], list[str]]:
     reasons = []
     for of_epoch in sorted(by_epoch.values(), key=worth, reverse=True):
         taken = {block.head.start_ns for block in kept}
-        shared_s = sum(block.head.start_ns in taken for block in of_epoch)
-        if shared_s > 1 and of_epoch[0].head.origin is Origin.IMPORTED:
-            continue  # another version of the same file
         if kept and of_epoch[0].head.rate_hz != kept[0].head.rate_hz:
             reasons.append("the sampling rate changed; the other rate's samples are left out")
-        elif shared_s > 1:
+        elif sum(block.head.start_ns in taken for block in of_epoch) > 1:
             reasons.append("two sources sent samples of the same time; one is left out")
         else:  # a quick restart may share one second
             kept += sorted(of_epoch, key=lambda block: block.head.sequence)

@@ -10,7 +10,8 @@ CATALOGUE: Migrations = (
         """CREATE TABLE amendments (
             id INTEGER PRIMARY KEY, station TEXT NOT NULL, amendment TEXT NOT NULL)""",
         "CREATE INDEX amendments_by_station ON amendments (station)",
-        "CREATE TABLE synced (path TEXT PRIMARY KEY, time_ns INTEGER NOT NULL) WITHOUT ROWID",
+        """CREATE TABLE synced (
+            path TEXT PRIMARY KEY, time_ns INTEGER NOT NULL, size_bytes INTEGER) WITHOUT ROWID""",
         "CREATE TABLE contacts (station TEXT PRIMARY KEY, contact BLOB NOT NULL)",
         """CREATE TABLE runs (
             station TEXT, epoch INTEGER, first INTEGER, stop INTEGER NOT NULL,

@@ -13,6 +13,9 @@ from center.sync.mirrors import Mirror, MirrorError
 DEEPEST_FOLDER = 8
 MOST_FOLDERS = 100_000
 _ARCHIVES = (".zip", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
+_NO_RECORDS = re.compile(
+    r"\.(img|ps|pdf|kwin)\.", re.IGNORECASE
+)  # NIED's pictures and binary files
 _SAFE_NAME = re.compile(r"[^/\\\x00-\x1f\x7f]{1,200}/?")
 _EVENT_FOLDER = re.compile(r"(?:^|/)(?:19|20)\d{10,12}/$")  # named by its time, as NIED does
 _DATE = re.compile(r"(?<!\d)((?:19|20)\d{6})\d*[^/]*/?$|(?:^|/)((?:19|20)\d\d(?:/[01]\d)?)/$")
@@ -60,7 +63,11 @@ class Search(msgspec.Struct):
 
     def _is_wanted(self, path: str) -> bool:
         name = path.rpartition("/")[2]
-        return may_be_data(name) and any(fnmatch(name, pattern) for pattern in self.patterns)
+        return (
+            may_be_data(name)
+            and not _NO_RECORDS.search(name)
+            and any(fnmatch(name, pattern) for pattern in self.patterns)
+        )
 
     def _is_old(self, path: str) -> bool:
         match = _DATE.search(path)

@@ -11,14 +11,13 @@ from center.documents import EventSummary
 from center.events.catch_up import catch_up
 from center.formats.archives import ArchiveError
 from center.formats.readers import Batch
-from center.formats.source import FormatError
+from center.formats.source import FormatError, Source
 from center.importing import Importer
 from center.settings import CenterSettings, SyncSection
 from center.store.store import Store
 from center.sync.discovery import Parcel, Search
 from center.sync.download import Downloader, NoSpace
 from center.sync.mirrors import MirrorError, open_mirror
-from common.errors import YureError
 from common.files import exclusive
 from common.utc import SECOND_NS
 
@@ -54,16 +53,17 @@ def sync(store: Store, settings: CenterSettings, section: SyncSection, now_ns: i
             parcels = _discover(store, section, downloader, report, now_ns)
             for number, parcel in enumerate(parcels, 1):
                 log.info("fetching %s (%d of %d)", parcel.name or "the files", number, len(parcels))
-                if _take(parcel, incoming, downloader, importer, report):
+                if sizes_bytes := _take(parcel, incoming, downloader, importer, report):
                     with store.transaction():
-                        store.synced.add(parcel.files, now_ns)
+                        store.synced.add(sizes_bytes, now_ns)
                     report.fetched.append(parcel.name)
                     catch_up(store, settings.events)
             undone = {
                 parcel.event_folder for parcel in parcels if parcel.name not in report.fetched
             }
             with store.transaction():
-                store.synced.add(filter(None, {p.event_folder for p in parcels} - undone), now_ns)
+                done = filter(None, {parcel.event_folder for parcel in parcels} - undone)
+                store.synced.add(dict.fromkeys(done), now_ns)
         except (NoSpace, MirrorError) as error:
             report.problems.append(str(error))
         finally:
@@ -84,14 +84,22 @@ def sync(store: Store, settings: CenterSettings, section: SyncSection, now_ns: i
 def _discover(
     store: Store, section: SyncSection, downloader: Downloader, report: SyncReport, now_ns: int
 ) -> list[Parcel]:
-    def is_settled(folder: str) -> bool:
-        return now_ns - (store.synced.when_ns(folder) or now_ns) > _SETTLING_NS
+    def is_settled(path: str) -> bool:
+        found = store.synced.find(path)
+        return found is not None and now_ns - found[0] > _SETTLING_NS
+
+    def is_fetched(path: str) -> bool:
+        """A recent file may have been half uploaded, or been replaced by a fuller one."""
+        found = store.synced.find(path)
+        if found is None or is_settled(path):
+            return found is not None
+        return (downloader.mirrors[0].size_bytes(path) or 0) <= (found[1] or 0)
 
     for _ in downloader.mirrors:
         search = Search(
             section.patterns,
             (section.since or "").replace("-", ""),
-            lambda path: store.synced.when_ns(path) is not None,
+            is_fetched,
             is_settled,
         )
         try:
@@ -108,32 +116,31 @@ def _discover(
 
 def _take(
     parcel: Parcel, incoming: Path, downloader: Downloader, importer: Importer, report: SyncReport
-) -> bool:
-    """Returns whether it is done with. A damaged archive is tried on the next mirror."""
+) -> dict[str, int]:
+    """The size of each file, or nothing if it failed. A damaged archive is tried elsewhere."""
     folder = incoming / hashlib.sha256(parcel.name.encode()).hexdigest()[:16]
-    problems: list[YureError] = []
-    is_done = False
+    targets = {path: folder / path.rpartition("/")[2] for path in parcel.files}
+    damage: list[FormatError] = []
     for _ in range(len(downloader.mirrors) + 1):
         folder.mkdir(exist_ok=True)
         try:
-            for path in parcel.files:
-                if not (target := folder / path.rpartition("/")[2]).exists():
+            for path, target in targets.items():
+                if not target.exists():
                     downloader.fetch(path, target)
         except MirrorError as error:
             report.problems.append(str(error))
-            return False
-        with Batch([folder], may_be_empty=True) as batch:
+            return {}
+        sizes_bytes = {path: target.stat().st_size for path, target in targets.items()}
+        with Batch(Source(path, target) for path, target in targets.items()) as batch:
             # Nothing is taken from a damaged archive: its checksum comes last.
-            problems = [p for p in batch.problems if isinstance(p, ArchiveError)]
-            if not problems and parcel.files == (parcel.name,) and not batch.has_archive:
-                problems = [FormatError(f"{target}: it is not an archive")]
-            is_done = not problems
-            if is_done:
-                problems = list(importer.add_all(batch))
+            damage = [problem for problem in batch.problems if isinstance(problem, ArchiveError)]
+            if not damage and parcel.files == (parcel.name,) and not batch.has_archive:
+                damage = [FormatError(f"{parcel.name}: it is not an archive")]
+            if not damage:
+                report.problems += map(str, importer.add_all(batch))
         shutil.rmtree(folder)
-        if is_done:
-            break
+        if not damage:
+            return sizes_bytes
         downloader.demote(f"{downloader.mirrors[0].label}{parcel.name}: it came damaged")
-    prefix = parcel.name.rpartition("/")[0] + "/" * ("/" in parcel.name)
-    report.problems += [str(problem).replace(f"{folder}/", prefix) for problem in problems]
-    return is_done
+    report.problems += map(str, damage)
+    return {}

@@ -41,6 +41,8 @@ class Mirror(Protocol):
     def names(self, folder: str) -> list[str]:
         """What a folder holds. The name of a folder ends in a slash."""
 
+    def size_bytes(self, path: str) -> int | None: ...
+
     def get(self, path: str, start: int) -> Transfer: ...
 
     def close(self) -> None: ...
@@ -99,11 +101,22 @@ class _Http:
         start, size_bytes = (int(part[1]), int(part[2])) if part else (0, response.length)
         return Transfer(start, size_bytes, self._chunks(response, path))
 
+    def size_bytes(self, path: str) -> int | None:
+        with (
+            _naming_errors(self, path),
+            suppress(urllib.error.HTTPError),
+            self._open(path, {}, "HEAD") as response,
+        ):
+            return int(response.headers.get("Content-Length", 0)) or None
+        return None
+
     def close(self) -> None:
         pass
 
-    def _open(self, path: str, headers: dict[str, str]) -> http.client.HTTPResponse:
-        request = urllib.request.Request(self.label + quote(path), headers=headers)
+    def _open(
+        self, path: str, headers: dict[str, str], method: str = "GET"
+    ) -> http.client.HTTPResponse:
+        request = urllib.request.Request(self.label + quote(path), headers=headers, method=method)
         response: http.client.HTTPResponse = self._opener.open(request, timeout=_TIMEOUT_S)
         return response
 
@@ -134,10 +147,7 @@ class _Ftp:
 
     def get(self, path: str, start: int) -> Transfer:
         with _naming_errors(self, path):
-            ftp, size_bytes = self._connection(), None
-            ftp.voidcmd("TYPE I")
-            with suppress(ftplib.error_perm):
-                size_bytes = ftp.size(self._root + path)
+            size_bytes, ftp = self.size_bytes(path), self._connection()
             try:
                 line = ftp.transfercmd(f"RETR {self._root}{path}", start or None)
             except ftplib.error_perm:
@@ -151,6 +161,14 @@ class _Ftp:
                 ftp.voidresp()
 
         return Transfer(start, size_bytes, chunks())
+
+    def size_bytes(self, path: str) -> int | None:
+        with _naming_errors(self, path):
+            ftp = self._connection()
+            ftp.voidcmd("TYPE I")
+            with suppress(ftplib.error_perm):
+                return ftp.size(self._root + path)
+        return None
 
     def close(self) -> None:
         if self._ftp:

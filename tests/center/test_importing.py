@@ -90,3 +90,15 @@ def test_real_earthquakes_import_as_they_measure(yure, center, data):
     *japan, ridgecrest = events(yure, center)
     assert [event["triggered_stations"] for event in japan] == [1, 2, 1, 1, 1]
     assert_same_measures(ridgecrest, yure("measure", data / "ridgecrest-2019", "--json"))
+
+
+def test_components_imported_one_at_a_time_join_and_are_exported_once(yure, center, tmp_path):
+    for path in 2 * sorted(write_quake(tmp_path / "in", codes=["AAA001"]).iterdir()):
+        report = yure("import", center, path, "--json")
+    assert report["new_records"] == 0
+    assert [event["status_counts"] for event in events(yure, center)] == [{"complete": 1}]
+    said = yure(
+        "export", center, "--station", "AAA001", "--format", "mseed", "--out", tmp_path / "a.ms"
+    )
+    assert "Wrote 20 s" in said
+    np.testing.assert_allclose(api.read(tmp_path / "a.ms")[0].acc_gal, GAL)

@@ -1,5 +1,6 @@
 """Writes records into one file or a folder, in any format."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, count
@@ -13,7 +14,9 @@ from center.formats.source import FormatError
 from center.formats.writers import columns, knet, mseed, win32
 from common.errors import UsageError, YureError
 from common.files import write_atomically
-from common.utc import to_datetime
+from common.utc import SECOND_NS, to_datetime
+
+log = logging.getLogger(__name__)
 
 
 class _Writer(msgspec.Struct, frozen=True):
@@ -49,6 +52,8 @@ class Output:
 
     def write(self, records: Iterable[Record]) -> Iterator[YureError]:
         """Yields the records that could not be written."""
+        if self._form in ("mseed", "win32"):
+            records = self._warn_of_overlaps(records)
         if self._form != "knet" and self._out.suffix and not self._out.is_dir():
             self._write_one_file(iter(records))
             return
@@ -59,6 +64,17 @@ class Output:
                 self.records += 1
             except FormatError as error:
                 yield error
+
+    def _warn_of_overlaps(self, records: Iterable[Record]) -> Iterator[Record]:
+        spans: dict[str, list[tuple[float, float]]] = {}
+        for record in records:
+            start_s = (record.start_ns or 0) / SECOND_NS
+            end_s = start_s + (record.acc_gal.shape[1] - 1) / record.rate_hz
+            others = spans.setdefault(self._codes.code(record), [])
+            if any(first < end_s and start_s < last for first, last in others):
+                log.warning("%s: two records overlap, and will be read as one", record.station)
+            others.append((start_s, end_s))
+            yield record
 
     def _write_one_file(self, records: Iterator[Record]) -> None:
         def coded(first: Record) -> Iterator[tuple[Record, str]]:

@@ -4,7 +4,9 @@ import msgspec
 import numpy as np
 
 from center.measures.intensity import samples_needed
+from center.measures.motion import stretches
 from center.measures.quality.baseline import correct_baseline
+from center.measures.quality.bursts import drop_islands
 from center.measures.quality.channel import Channel, Clock, seconds_in
 from center.measures.quality.flats import drop_flats, find_clipping
 from center.measures.quality.spikes import drop_spikes
@@ -15,6 +17,7 @@ _LEAST_SPIKE_SHARE = 0.1  # of the record's level
 _DEAD_SHARE, _SURE_SHAKING_GAL = 0.01, 2.0
 _COARSE_GAL_PER_COUNT = 0.1  # so coarse a sensor may well stand still on quiet ground
 _QUIET_COUNTS = 8
+_DEAF_S = 2
 
 
 class Cleaned(msgspec.Struct, frozen=True, eq=False):
@@ -33,6 +36,7 @@ def clean(
     channels = [Channel(n, row, rate_hz, clock) for n, row in zip(COMPONENTS, acc_gal, strict=True)]
     live = _drop_constant([c for c in channels if not np.isnan(c.gal).all()], gal_per_count)
     for channel in live:
+        drop_islands(channel)
         drop_flats(channel)
     live = [channel for channel in live if np.count_nonzero(np.isfinite(channel.gal)) > 2]
     # The middle one: a fault in one channel must not set the scale for all.
@@ -43,6 +47,8 @@ def clean(
         find_clipping(channel)
         correct_baseline(channel, level_gal)
     _drop_deaf(live)
+    if len(live) == 3:
+        _drop_deaf_seconds(live)
     reasons = tuple(reason for channel in channels for reason in channel.reasons)
     notes = tuple(note for channel in channels for note in channel.notes)
     if (span := _span(acc_gal, rate_hz)) is None:
@@ -67,7 +73,12 @@ def _level_gal(channel: Channel) -> float:
 def _drop_constant(channels: list[Channel], gal_per_count: float | None) -> list[Channel]:
     """A component that never changes is missing, and is not a measurement of no motion."""
     ranges_gal = [np.fmax.reduce(c.gal) - np.fmin.reduce(c.gal) for c in channels]
-    largest_gal, step_gal = max(ranges_gal, default=0.0), gal_per_count or 0.0
+    if all(ranges_gal):
+        return channels
+    steps_gal = (
+        c.quantum_gal for c, range_gal in zip(channels, ranges_gal, strict=True) if range_gal
+    )
+    largest_gal, step_gal = max(ranges_gal), max([gal_per_count or 0.0, *steps_gal])
     is_at_rest = largest_gal <= _QUIET_COUNTS * step_gal and (
         largest_gal > 0 or step_gal >= _COARSE_GAL_PER_COUNT
     )
@@ -84,8 +95,30 @@ def _drop_deaf(channels: list[Channel]) -> None:
     levels_gal = [_level_gal(channel) for channel in whole]
     strongest_gal = max(levels_gal, default=0.0)
     for channel, level_gal in zip(whole, levels_gal, strict=True):
-        if strongest_gal >= _SURE_SHAKING_GAL and level_gal < _DEAD_SHARE * strongest_gal:
+        if (
+            strongest_gal >= _SURE_SHAKING_GAL
+            and max(level_gal, channel.quantum_gal) < _DEAD_SHARE * strongest_gal
+        ):
             channel.gal[:] = np.nan
             channel.reasons.append(
                 f"{channel.name} is dead: it shows only noise while others shake"
             )
+
+
+def _drop_deaf_seconds(channels: list[Channel]) -> None:
+    """The same, for a sensor that comes off in the shaking."""
+    second = channels[0].samples(1, least=10)
+    firsts = np.arange(0, len(channels[0].gal) - second + 1, second)
+    if not len(firsts):
+        return
+    ranges_gal = np.array(
+        [np.fmax.reduceat(c.gal, firsts) - np.fmin.reduceat(c.gal, firsts) for c in channels]
+    )
+    for i, channel in enumerate(channels):
+        others_gal = np.delete(ranges_gal, i, axis=0).min(axis=0)
+        is_deaf = np.maximum(ranges_gal[i], channel.quantum_gal) < _DEAD_SHARE * others_gal
+        spans = stretches(is_deaf & (others_gal > _SURE_SHAKING_GAL))
+        spans = [(a * second, b * second) for a, b in spans if b - a >= _DEAF_S]
+        for first, stop in spans:
+            channel.gal[first:stop] = np.nan
+        channel.report([f"shows only noise from {channel.when(a)}" for a, _ in spans], "left out")

@@ -9,6 +9,7 @@ from center.measures.quality.channel import Channel
 
 _FLAT_S = 1.0
 _LAST_FLAT_S = 0.1  # at the very end of a record, after a jump
+_HALT_SAMPLES = 20  # sound records have stood still for 13
 _RUN_UP_S = 0.1  # a jump may take a few samples
 _QUIET_QUANTA = 8
 _JUMP_RATIO = 5.0
@@ -25,10 +26,11 @@ def drop_flats(channel: Channel) -> None:
     faults, cuts = [], []
     for first, stop in _runs(is_repeat, channel.samples(_LAST_FLAT_S, least=5)):
         is_long = stop - first >= shortest
-        if not is_long and stop < len(gal):
+        is_halted = not is_long and _is_halted(channel, first, stop)
+        if not (is_long or is_halted or stop == len(gal)):
             continue
         jump_gal = _jump_gal(channel, first)
-        if jump_gal or (is_long and _is_stuck(channel, first, stop)):
+        if jump_gal or is_halted or (is_long and _is_stuck(channel, first, stop)):
             verb = f"jumps by {jump_gal:.4g} gal and is" if jump_gal else "is"
             length_s = (stop - first) / channel.rate_hz
             faults.append(f"{verb} flat for {length_s:.1f} s from {channel.when(first)}")
@@ -54,15 +56,29 @@ def _jump_gal(channel: Channel, first: int) -> float:
     return jump_gal if jump_gal > _JUMP_RATIO * usual_gal else 0.0
 
 
+def _is_halted(channel: Channel, first: int, stop: int) -> bool:
+    """A short standstill in brisk motion. At an extreme it is clipping, whose samples stay."""
+    before = channel.part(first - _HALT_SAMPLES, first + 1)
+    if stop - first < _HALT_SAMPLES or len(before) < 3:
+        return False
+    is_brisk = np.median(np.abs(np.diff(before))) > _CLIPPED_QUANTA * channel.quantum_gal / 4
+    return bool(is_brisk and np.nanmin(channel.gal) < channel.gal[first] < np.nanmax(channel.gal))
+
+
 def _is_stuck(channel: Channel, first: int, stop: int) -> bool:
     """Ground may start to move at once, but it never stops at once."""
     value_gal, second = channel.gal[first], channel.samples(1, least=10)
     quiet_gal = _QUIET_QUANTA * channel.quantum_gal
     before = channel.part(first - second, first + 1)
     if len(before) < 3:
-        # It begins flat. That is rest, or padding, unless it is far from where the rest lies.
+        # It begins flat. That is rest, unless it lies far off, or ends in the midst of shaking.
         rest = channel.part(stop, len(channel.gal))
-        return bool(len(rest) and abs(value_gal - rest.mean()) > max(quiet_gal, rest.std()))
+        if not len(rest):
+            return False
+        is_far = abs(value_gal - rest.mean()) > max(quiet_gal, rest.std())
+        return bool(
+            is_far or np.ptp(np.r_[value_gal, rest[:10]]) > max(quiet_gal, np.ptp(rest) / 10)
+        )
     swing_gal = float(np.ptp(before))
     if swing_gal <= quiet_gal:
         return False  # a coarse sensor on quiet ground

@@ -7,6 +7,7 @@ how far a sample lies from the middle of its neighbours, against the same for th
 import msgspec
 import numpy as np
 
+from center.measures.quality.bursts import drop_bursts
 from center.measures.quality.channel import Channel
 from common.block import Floats
 
@@ -79,6 +80,8 @@ def _when(channel: Channel, found: _Break) -> str:
 def _breaks(channel: Channel, least_gal: float) -> list[_Break]:
     around = channel.samples(_AROUND_S, _AROUND_SAMPLES)
     bend = _bend(channel.gal)
+    if drop_bursts(channel, bend, least_gal):
+        bend = _bend(channel.gal)
     breaks: list[_Break] = []
     for at in _suspects(bend, least_gal / 2, around):
         if breaks and at <= breaks[-1].after:

@@ -36,9 +36,13 @@ def read(tmp_path, text, **flags):
         ("time\tN\tE\tZ\ns\tm/s²\tm/s²\tm/s²\n" + rows("{t}\t{:e}\t{:e}\t{:e}", GAL / 100), {}),
         ("# time_ms ns_gal ew_gal ud_gal temp\n" + rows("{ms} {} {} {} 20.5"), {}),
         (rows('"{n}","{}","{}","{}"', GAL / 980.665), {"rate_hz": 100, "unit": "g"}),
+        ("NS,EW,UD,remark\n" + rows("{},{},{},all well"), FLAGS),
+        ("14 April, Uki, sensor G, time\nNS(gal),EW(gal),UD(gal)\n" + PLAIN, {"rate_hz": 100}),
+        ("Building G,,\n" + PLAIN, FLAGS),
+        ("HLZ,HLN,HLE\n# raw\ngal,gal,gal\n" + rows("{2},{0},{1}"), {"rate_hz": 100}),
         (rows("{iso},{:.0f},{:.0f},{:.0f}", GAL * 1000), {"gal_per_count": 0.001}),
     ],
-    ids=range(9),
+    ids=range(13),
 )
 def test_columns_as_people_save_them_read_alike(tmp_path, text, flags):
     record = read(tmp_path, text, **flags)
@@ -62,12 +66,38 @@ def test_missing_rows_and_empty_cells_are_gaps(tmp_path):
 
 
 @pytest.mark.parametrize("line", [1, 2, 700, 2000])
-@pytest.mark.parametrize("text", ["0.1,0.2x,0.3", "0.1,0.2", "0.1,0.2,0.3,0.4", "0.1,1e999,0.3"])
+@pytest.mark.parametrize(
+    "text", ["0.1,0.2x,0.3", "0.1,0.2", "0.1,0.2,0.3,0.4", "0.1,1e999,0.3", "#VALUE!,1,2"]
+)
 def test_a_damaged_row_is_named_with_its_line(tmp_path, line, text):
     lines = PLAIN.splitlines(keepends=True)
     lines[line - 1] = text + "\n"
     with pytest.raises(api.FormatError, match=f"a.txt: line {line}: "):
         read(tmp_path, "".join(lines), **FLAGS)
+
+
+@pytest.mark.parametrize("header", ["", "t,NS,EW,UD\n"])
+def test_a_damaged_first_row_is_no_title(tmp_path, header):
+    with pytest.raises(api.FormatError, match="'#REF!' is not a number"):
+        read(tmp_path, header + "-0.01,#REF!,1,2\n" + rows("{t},{},{},{}"), unit="gal")
+
+
+@pytest.mark.parametrize("unit", ["0.01 gal", "10^-3 g", "micro g"])
+def test_a_scaled_unit_is_not_taken_for_the_plain_one(tmp_path, unit):
+    with pytest.raises(api.FormatError, match="need --unit"):
+        read(tmp_path, f"NS({unit}),EW({unit}),UD({unit})\n{PLAIN}", rate_hz=100)
+
+
+def test_thousands_are_not_taken_for_decimals(tmp_path):
+    with pytest.raises(api.FormatError, match="is not a number"):
+        read(tmp_path, rows("{:,.0f}\t{:,.0f}\t{:,.0f}", GAL * 1000), **FLAGS)
+
+
+def test_one_missing_row_is_a_gap_but_rounded_times_are_not(tmp_path):
+    lines = rows("{t},{},{},{}").splitlines(keepends=True)
+    assert np.isnan(read(tmp_path, "".join(lines[:9] + lines[10:]), unit="gal").acc_gal[0, 9])
+    record = read(tmp_path, "".join(f"{n / 80:.2f},1,2,{n}\n" for n in range(2000)), unit="gal")
+    assert (record.rate_hz, record.reasons) == (80, ())
 
 
 def test_a_raspberry_shakes_packets_equal_its_miniseed(data):

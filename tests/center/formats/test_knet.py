@@ -71,3 +71,12 @@ def test_damage_is_named_with_its_line(tmp_path, line, text):
     (tmp_path / "bad").write_text("\n".join(lines))
     with pytest.raises(api.FormatError, match=f"bad: line {line}: "):
         api.read(tmp_path)
+
+
+def test_a_file_is_checked_against_its_own_header(tmp_path):
+    lines = knet_text(COUNTS[0], "N-S").splitlines(keepends=True)
+    (tmp_path / "a").write_text("".join(lines).replace("2000(gal)", "200(gal)"))
+    assert "states a peak of" in api.read(tmp_path)[0].notes[0]
+    (tmp_path / "a").write_text("".join(lines[:40] + lines[39:]))
+    with pytest.raises(api.FormatError, match="line 41: it repeats"):
+        api.read(tmp_path)

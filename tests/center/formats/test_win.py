@@ -115,7 +115,7 @@ def test_nieds_own_files():
     assert any("seismometer" in note for record in records for note in record.notes)
     for record in records:
         assert api.measure(record.acc_gal, record.rate_hz).status == "complete"
-        for source in [] if record.notes else record.sources:
+        for source in [] if record.station.startswith("N.") else record.sources:
             (trace,) = obspy.read(source)
             row = record.acc_gal[("NS", "EW", "UD").index(trace.stats.channel[:2])]
             assert record.start_ns == trace.stats.starttime.ns

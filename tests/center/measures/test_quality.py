@@ -56,7 +56,9 @@ def test_a_spike_anywhere_never_raises_a_measure(at, width, gal, component):
 
 
 def test_spikes_on_every_component_and_close_together_are_all_found():
-    assert_saved(faulty(np.s_[:, 4000:5000:25], lambda part: part + 2000), "and 37 more")
+    assert_saved(
+        faulty(np.s_[:, 4000:5000:25], lambda part: part + 2000), "UD has a burst of spikes"
+    )
 
 
 def test_a_glitch_of_half_a_second_is_left_out():
@@ -124,3 +126,37 @@ def test_any_samples_get_a_verdict(values, rate_hz):
     if np.isfinite(acc_gal).any(axis=0).sum() >= 30:
         measured = api.measure(acc_gal, rate_hz)
         assert measured.reasons if measured.pga_gal is None else np.isfinite(measured.pgv_cms)
+
+
+@pytest.mark.parametrize(
+    "where", [np.s_[0, 4500:4530:5], np.s_[1, 4500:5000:10], np.s_[2, 4503:4560]]
+)
+def test_a_burst_of_spikes_is_left_out(where):
+    signs = np.random.default_rng(0).choice([-1, 1], SOUND[where].shape)
+    assert_saved(faulty(where, lambda part: part + 2000 * signs), "burst of spikes")
+
+
+def test_a_lone_sample_in_a_gap_is_not_trusted():
+    assert_saved(
+        faulty(np.s_[0, 4000:4005], lambda _: [np.nan, np.nan, 900, np.nan, np.nan]), "lone"
+    )
+
+
+@pytest.mark.parametrize(
+    ("where", "change", "words"),
+    [
+        (np.s_[0, :1400], lambda _: 0, "NS is flat for 14.0 s"),
+        (np.s_[:, 1300:1350], lambda part: part[:, :1], "UD is flat for 0.5 s"),
+        (
+            np.s_[1, 1200:],
+            lambda part: SOUND[1, :800].repeat(6),
+            "EW shows only noise from 12.00 s",
+        ),
+    ],
+)
+def test_a_dropout_in_the_shaking_is_named(where, change, words):
+    assert words in " ".join(faulty(where, change).reasons)
+
+
+def test_the_noise_of_a_very_coarse_sensor_is_no_strong_motion():
+    assert api.measure(np.random.default_rng(0).integers(-1, 2, (3, 3000)) * 3.8, 100).reasons == ()

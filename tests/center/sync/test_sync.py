@@ -230,3 +230,13 @@ def test_a_full_disk_stops_it_before_anything_is_fetched(sync, center, http):
     settings.write_text(settings.read_text().replace("min_free_mib = 1", f"min_free_mib = {2**39}"))
     report = sync(http(), code=1)
     assert report["received_bytes"] == 0 and "not enough disk space" in report["problems"][0]
+
+
+def test_a_file_that_was_half_uploaded_is_fetched_again(sync, tree, ftp):
+    path, mirror = add_event(tree, 9, packed=False) / "AAA001.NS", ftp()
+    (path.parent / "maps.img.tar.gz").write_bytes(b"pictures")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:5000])
+    assert sync(mirror)["events"][1]["status_counts"] == {"complete": 2, "partial": 1}
+    path.write_bytes(whole)
+    assert sync(mirror)["events"][0]["status_counts"] == {"complete": 3}
