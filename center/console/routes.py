@@ -123,7 +123,11 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
             event = _event(store, identity)
         rows = wording.strongest_first(event.stations)
         # The strongest and the silent are drawn last, on top.
-        shown = [row for row in reversed(rows) if row.status != "excluded" or row.held_s or not event.confirmed]
+        shown = [
+            row
+            for row in reversed(rows)
+            if row.status != "excluded" or row.held_s or not event.confirmed
+        ]
         return page("event.html", event=event, rows=rows, map=station_map.lay_out(shown))
 
     @app.get("/events/{identity}/waveforms/{code}.svg")
