@@ -54,12 +54,11 @@ def _is_tar(head: bytes) -> bool:
 
 
 class _TarMember(tarfile.TarInfo):
-    @classmethod
-    def frombuf(cls, buf: Any, encoding: str, errors: str) -> Any:
-        member = super().frombuf(buf, encoding, errors)
-        if not member.isreg() and member.size > _LONGEST_TAR_HEADER:
-            raise _Beyond("one of its headers is over 1 MiB")  # tarfile would read it into memory
-        return member
+    def _proc_member(self, archive: tarfile.TarFile) -> Any:
+        """tarfile's hook for subclasses, called before it reads a long header into memory."""
+        if not self.isreg() and self.size > _LONGEST_TAR_HEADER:
+            raise _Beyond("one of its headers is over 1 MiB")
+        return super()._proc_member(archive)  # type: ignore[misc]
 
 
 class Unpacker:

@@ -11,14 +11,16 @@ from station_agent.ring.disk import FolderDisk
 from station_agent.ring.ring import Ring
 
 RATE_HZ, PRE_S, ONSET_S, CALM_S = 200, 4, 6, 24
+TURN = 2**15
 
 
 def counts(seed):
-    """UD counts the samples, so that each one tells where it belongs."""
+    """The low bits of UD count the samples, so that each one tells where it belongs."""
     index = np.arange(90 * RATE_HZ)
     size = np.where((index >= ONSET_S * RATE_HZ) & (index < CALM_S * RATE_HZ), 200_000, 20)
-    noise = np.random.default_rng(seed).normal(size=(2, len(index))) * size
-    return np.vstack([noise, index]).astype(np.int32)
+    noise = np.random.default_rng(seed).normal(size=(3, len(index))) * size
+    noise[2] = np.rint(noise[2] / TURN) * TURN + index
+    return noise.astype(np.int32)
 
 
 def ring_indices(folder, start, end):
@@ -26,7 +28,7 @@ def ring_indices(folder, start, end):
     ring.load()
     blocks = (decode_block(data) for run in ring.runs() for data in ring.read(run.span).values())
     inside = (block for block in blocks if start.ns <= block.head.start_ns < end.ns)
-    return np.concatenate([block.counts[2][block.valid[2]] for block in inside])
+    return np.concatenate([block.counts[2][block.valid[2]] for block in inside]) % TURN
 
 
 def test_no_count_is_lost_when_center_and_agent_are_killed_in_the_shaking(run, tmp_path):
@@ -79,11 +81,12 @@ def test_no_count_is_lost_when_center_and_agent_are_killed_in_the_shaking(run, t
         ns, ew, ud = (stream.select(component=letter) for letter in "NEZ")
         assert len(ns) == len(ew) == len(ud) == pieces
         exported = np.array([np.concatenate([t.data for t in part]) for part in (ns, ew, ud)])
-        indices = exported[2]
+        indices = exported[2] % TURN
         np.testing.assert_array_equal(exported, fed[code][:, indices])
         np.testing.assert_array_equal(indices, ring_indices(rig.station_folder(code), start, end))
         assert indices[0] <= (ONSET_S - PRE_S) * RATE_HZ and indices[-1] > CALM_S * RATE_HZ
         for trace in ud:
+            trace.data %= TURN
             assert (np.diff(trace.data) == 1).all()
             assert abs(trace.stats.starttime.ns - sensors[code].time_ns(int(trace.data[0]))) < 2e8
     assert killed_at - 1.5 * RATE_HZ < ud[0].data[-1] < killed_at < 15 * RATE_HZ <= ud[1].data[0]
