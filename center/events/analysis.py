@@ -7,7 +7,6 @@ from pathlib import Path
 
 from center.events.regrouping import REACH_NS, regroup
 from center.events.tracker import Tracker
-from center.measures.summary import warm_up
 from center.settings import CenterSettings, EventsSection
 from center.store.changes import coalesce
 from center.store.database import StoreError
@@ -65,7 +64,6 @@ def lock_path(folder: Path) -> Path:
 
 
 def run_analysis(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
-    warm_up()
     while not stop.is_set():
         with try_exclusive(lock_path(folder)) as is_ours:
             if is_ours:

@@ -55,11 +55,6 @@ def rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
 
 
-def warm_up() -> None:
-    """Load or compile the loops now, and not when the first earthquake comes."""
-    _measure(prepare(np.sin(np.arange(300.0)).reshape(3, -1), 100), peaks.HIGH_PASS_HZ)
-
-
 def _measure(motion: Motion, high_pass_hz: float) -> Measures:
     raw = intensity(motion)
     if not math.isfinite(raw):
