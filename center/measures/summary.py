@@ -3,7 +3,6 @@
 import math
 
 import msgspec
-import numpy as np
 
 from center.measures import mercalli, peaks, spectra
 from center.measures.intensity import intensity
