@@ -21,7 +21,7 @@ def measure_record(record: Record, high_pass_hz: float = HIGH_PASS_HZ) -> FileRe
         record.acc_gal, record.rate_hz, coarsest_scale(record), high_pass_hz=high_pass_hz
     )
     reasons = (*record.reasons, *found.reasons, *found.start_reasons, *found.end_reasons)
-    status, reasons = _judge(found.measures.pga_gal is not None, reasons)
+    status, reasons = judge_record(found.measures.pga_gal is not None, reasons)
     return FileRecord(
         station=record.station,
         network=record.network,
@@ -50,7 +50,7 @@ def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordS
         for check in (start_reasons, end_reasons):
             reasons += tuple(check(good.acc_gal, record.rate_hz, pga_gal))
         spectra = Spectra(motion, periods_s, damping) if pga_gal else None
-    status, reasons = _judge(spectra is not None, reasons)
+    status, reasons = judge_record(spectra is not None, reasons)
 
     def by_component(name: str) -> dict[str, list[float] | None]:
         rows = getattr(spectra, name) if spectra else [None] * 3
@@ -76,7 +76,7 @@ def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordS
     )
 
 
-def _judge(is_measured: bool, reasons: tuple[str, ...]) -> tuple[Status, tuple[str, ...]]:
+def judge_record(is_measured: bool, reasons: tuple[str, ...]) -> tuple[Status, tuple[str, ...]]:
     if not is_measured:
         return Status.EXCLUDED, reasons or ("the samples show no motion at all",)
     return Status.PARTIAL if reasons else Status.COMPLETE, reasons

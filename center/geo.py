@@ -8,6 +8,10 @@ KM_PER_DEGREE = math.radians(EARTH_RADIUS_KM)
 Position = tuple[float, float]  # latitude and longitude in degrees
 
 
+def position_of(lat: float | None, lon: float | None) -> Position | None:
+    return None if lat is None or lon is None else (lat, lon)
+
+
 def distance_km(one: Position, other: Position) -> float:
     lat1, lat2 = math.radians(one[0]), math.radians(other[0])
     across = math.sin(math.radians(other[1] - one[1]) / 2) ** 2

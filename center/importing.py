@@ -11,7 +11,7 @@ from center.formats.codes import choose_code, identity
 from center.formats.counts import Counted, by_second, to_counts, whole_rate
 from center.formats.record import Record
 from center.formats.source import FormatError
-from center.geo import Position, distance_km
+from center.geo import Position, distance_km, position_of
 from center.measures.motion import prepare, squared_norm
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change
@@ -124,7 +124,7 @@ class Importer:
                 record.notes,
             )
             store.records.put_imported(station.code, told, imported)
-            self._note_move(station, _position(record), told)
+            self._note_move(station, position_of(record.lat, record.lon), told)
             store.changes.add(Change(told.start_ns, told.end_ns, True))
         self.report.new_records += 1
         self._triggers.add((station.code, trigger.time_ns))
@@ -147,7 +147,7 @@ class Importer:
         )
 
     def _station(self, record: Record) -> Station:
-        stations, position = self._store.stations, _position(record)
+        stations, position = self._store.stations, position_of(record.lat, record.lon)
         if known := stations.with_identity(identity(record)):
             return known
 
@@ -173,10 +173,6 @@ class Importer:
             note = "as an imported file states"
             moved = Amendment(start_ns, told.end_ns, self._now_ns, position=position, note=note)
             self._store.stations.amend(station.code, moved)
-
-
-def _position(record: Record) -> Position | None:
-    return None if record.lat is None or record.lon is None else (record.lat, record.lon)
 
 
 def _fingerprint(counted: Counted, rate_hz: int) -> int:

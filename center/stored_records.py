@@ -11,7 +11,7 @@ from center.store.blocks import HOUR_S
 from center.store.samples import join_blocks, read_current_blocks
 from center.store.stations import Station
 from center.store.store import Store
-from common.utc import SECOND_NS, from_iso
+from common.utc import SECOND_NS, from_iso, split_at_pauses
 
 _LONGEST_GAP_S = 60
 
@@ -57,14 +57,9 @@ def read_record(store: Store, station: Station, start_s: int, end_s: int) -> Rec
 
 def read_records(store: Store, station: Station, start_s: int, end_s: int) -> Iterator[Record]:
     """One for each stretch that is held, of up to an hour."""
-    windows: list[list[int]] = []
-    for run in store.blocks.runs(station.code, start_s, end_s):
-        last = windows[-1] if windows else None
-        if last and run.start_s <= last[1] + _LONGEST_GAP_S:
-            last[1] = max(last[1], run.end_s)
-        else:
-            windows.append([run.start_s, run.end_s])
-    for first_s, stop_s in windows:
+    runs = store.blocks.runs(station.code, start_s, end_s)
+    for together in split_at_pauses(runs, lambda run: (run.start_s, run.end_s), _LONGEST_GAP_S):
+        first_s, stop_s = together[0].start_s, max(run.end_s for run in together)
         for at_s in range(first_s, stop_s, HOUR_S):
             if record := read_record(store, station, at_s, min(stop_s, at_s + HOUR_S)):
                 yield record

@@ -19,6 +19,10 @@ CODE_FORM = "1 to 7 letters, digits or hyphens"
 _SCALE_FORM = "one number or [NS, EW, UD], each from 1e-12 to 1000 in size"
 
 
+def is_usable_scale(gal_per_count: float) -> bool:
+    return 1e-12 <= abs(gal_per_count) <= 1000
+
+
 class StationSection(Struct, frozen=True):
     code: Annotated[
         str,
@@ -57,7 +61,7 @@ class SensorSection(Struct, frozen=True):
 
     def __post_init__(self) -> None:
         for scale in self.scales or ():
-            if not 1e-12 <= abs(scale) <= 1000:
+            if not is_usable_scale(scale):
                 raise ValueError(
                     f"sensor.gal_per_count = {scale:g} is not allowed; use {_SCALE_FORM}"
                 )

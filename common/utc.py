@@ -2,9 +2,10 @@
 
 import os
 import time
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import msgspec
 
@@ -12,6 +13,8 @@ SECOND_NS = 1_000_000_000
 LATEST_NS = 2**62  # the year 2116; sums of two times still fit in 64 bits
 RIG_CLOCK_VARIABLE = "YURE_RIG_CLOCK"
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+Item = TypeVar("Item")
 
 
 def to_ns(seconds: float) -> int:
@@ -43,6 +46,22 @@ def from_iso(text: str) -> int:
     """Parse ISO 8601; a time with no zone is UTC."""
     moment = datetime.fromisoformat(text.strip())
     return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+def split_at_pauses(
+    items: Iterable[Item], span: Callable[[Item], tuple[int, int]], longest_pause: int
+) -> list[list[Item]]:
+    """Groups in the order of time. `span` gives a start and an end, in the unit of the pause."""
+    groups: list[list[Item]] = []
+    reach = 0
+    for item in sorted(items, key=lambda item: span(item)[0]):
+        start, end = span(item)
+        if not groups or start > reach + longest_pause:
+            groups.append([])
+            reach = end
+        groups[-1].append(item)
+        reach = max(reach, end)
+    return groups
 
 
 class Clock(Protocol):

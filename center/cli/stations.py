@@ -104,10 +104,12 @@ def _moment(text: str, flag: str, now_ns: int) -> int:
 
 
 def _scales(text: str) -> tuple[float, ...]:
+    from common.station_settings import is_usable_scale
+
     try:
         scales = () if text == "station" else tuple(map(float, text.strip("[]").split(",")))
     except ValueError:
         scales = (math.nan,)
-    if len(scales) not in (0, 1, 3) or not all(1e-12 <= abs(scale) <= 1000 for scale in scales):
+    if len(scales) not in (0, 1, 3) or not all(map(is_usable_scale, scales)):
         raise UsageError(f"--gal-per-count {text}: use one number, three, or the word station")
     return scales * 3 if len(scales) == 1 else scales

@@ -6,6 +6,7 @@ import msgspec
 
 from center.documents import Status
 from center.events.measuring import Interval, Measured
+from center.file_measures import judge_record
 from center.measures.quality.channel import utc_clock
 from center.store.records import Imported
 from center.store.stations import Contact
@@ -92,10 +93,9 @@ def judge_imported(measured: Measured, files: list[Imported]) -> Verdict:
     """As `yure measure` judges the files."""
     of_files = [reason for imported in files for reason in imported.reasons]
     found = (*measured.reasons, *measured.start_reasons, *measured.end_reasons)
-    reasons = list(dict.fromkeys([*of_files, *found]))
-    if measured.measures.intensity_raw is None:
-        return Status.EXCLUDED, reasons or ["the samples show no motion at all"]
-    return Status.PARTIAL if reasons else Status.COMPLETE, reasons
+    is_measured = measured.measures.intensity_raw is not None
+    status, reasons = judge_record(is_measured, tuple(dict.fromkeys([*of_files, *found])))
+    return status, list(reasons)
 
 
 def judge_asked(

@@ -13,7 +13,7 @@ from center.measures.quality.channel import seconds_in
 from center.measures.quality.completeness import missing_reasons
 from center.measures.quality.turning import turn_north
 from common.block import COMPONENTS, Floats
-from common.utc import SECOND_NS
+from common.utc import SECOND_NS, split_at_pauses
 
 _RAGGED_S = 5.0  # archives cut each component at the edge of its own packets
 
@@ -25,27 +25,15 @@ def assemble(traces: Iterable[Trace]) -> Iterator[Record | FormatError]:
         key = (site.network or "", site.station, site.sensor or "")
         by_sensor.setdefault(key, []).append(trace)
     for _, of_sensor in sorted(by_sensor.items()):
-        for together in _split_in_time(of_sensor):
+        for together in split_at_pauses(of_sensor, _span_ns, LONGEST_GAP_NS):
             try:
                 yield _record(together)
             except FormatError as error:
                 yield error
 
 
-def _end_ns(trace: Trace) -> int:
-    return trace.start_ns + round(len(trace.acc_gal) * SECOND_NS / trace.rate_hz)
-
-
-def _split_in_time(traces: list[Trace]) -> list[list[Trace]]:
-    groups: list[list[Trace]] = []
-    end_ns = 0
-    for trace in sorted(traces, key=lambda trace: trace.start_ns):
-        if not groups or trace.start_ns > end_ns + LONGEST_GAP_NS:
-            groups.append([])
-            end_ns = trace.start_ns
-        groups[-1].append(trace)
-        end_ns = max(end_ns, _end_ns(trace))
-    return groups
+def _span_ns(trace: Trace) -> tuple[int, int]:
+    return trace.start_ns, trace.start_ns + round(len(trace.acc_gal) * SECOND_NS / trace.rate_hz)
 
 
 def _record(traces: list[Trace]) -> Record:

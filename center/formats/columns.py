@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from center.formats import table, text
-from center.formats.claim import Claim
+from center.formats.claim import LONGEST_GAP_NS, Claim
 from center.formats.column_heads import Layout, first_data_line, lay_out
 from center.formats.context import Context, Options
 from center.formats.record import LARGEST_GAL, LONGEST_RECORD_SAMPLES, RATE_LIMITS_HZ, Site, Trace
@@ -14,7 +14,7 @@ from center.formats.source import Source
 from common.block import Floats
 from common.utc import SECOND_NS, from_datetime
 
-_LONGEST_GAP_S = 600
+_LONGEST_GAP_S = LONGEST_GAP_NS // SECOND_NS
 _EPOCH_SECONDS = 1e8  # a larger time is a date, and not seconds into the record
 
 
@@ -73,8 +73,8 @@ def _timing(
     """Each row's sample number, the rate, the start, and notes."""
     if layout.time is None:
         assert options.rate_hz
-        return np.arange(len(rows.texts(0))), options.rate_hz, None, ()
-    if len(rows.texts(0)) < 2:
+        return np.arange(len(rows)), options.rate_hz, None, ()
+    if len(rows) < 2:
         raise source.error("it has too few rows")
     times_s, start_ns, notes = _times(rows, layout, options, source)
     step_s, rate_hz = float(np.median(np.diff(times_s))), options.rate_hz

@@ -13,6 +13,7 @@ from center.formats.source import FormatError, Source
 from center.formats.stationxml import Channel, ChannelId
 from center.formats.units import gal_per_unit
 from center.formats.win_table import WinChannel
+from common.station_settings import is_usable_scale
 
 log = logging.getLogger(__name__)
 
@@ -36,7 +37,7 @@ class Options(msgspec.Struct, frozen=True):
             raise ValueError(f"the rate must be from {low:g} to {high:g} Hz, and is {rate_hz:g}")
         if unit is not None and gal_per_unit(unit) is None:
             raise ValueError(f"{unit!r} is not a unit of acceleration; use gal, m/s2, g or mg")
-        if gal_per_count is not None and not 1e-12 <= abs(gal_per_count) <= 1000:
+        if gal_per_count is not None and not is_usable_scale(gal_per_count):
             raise ValueError("gal per count must be from 1e-12 to 1000 in size")
         return cls(rate_hz and float(rate_hz), gal_per_unit(unit or ""), gal_per_count)
 

@@ -7,6 +7,7 @@ import unicodedata
 import msgspec
 import numpy as np
 
+from center.formats.record import LARGEST_GAL
 from center.formats.source import Source
 from center.formats.text import is_number
 from common.block import Floats
@@ -89,6 +90,9 @@ class Rows:
             self._lines.pop()
             self.reasons = (f"{source.name} is cut off after {len(self._lines)} samples",)
 
+    def __len__(self) -> int:
+        return len(self._lines)
+
     def line_of(self, row: int) -> int:
         return int(self._numbers[row])
 
@@ -107,7 +111,7 @@ class Rows:
     def texts(self, column: int) -> list[str]:
         return ["".join(self.dialect.cells(line)[column : column + 1]) for line in self._lines]
 
-    def numbers(self, columns: list[int], largest: float = 1e6, width: int = 0) -> Floats:
+    def numbers(self, columns: list[int], largest: float = LARGEST_GAL, width: int = 0) -> Floats:
         """Of shape (columns, rows), NaN for an empty cell. Cells past `width` must be empty."""
         width = max(width, columns[-1] + 1)
         lines, separator = self._lines, self.dialect.separator

@@ -6,7 +6,7 @@ from itertools import groupby
 import msgspec
 
 from center.documents import Service
-from center.geo import Position
+from center.geo import Position, position_of
 from center.store.database import Database
 from common.wire import Heartbeat
 
@@ -53,7 +53,7 @@ class Station(msgspec.Struct, frozen=True):
 
     @property
     def position(self) -> Position | None:
-        return None if self.lat is None or self.lon is None else (self.lat, self.lon)
+        return position_of(self.lat, self.lon)
 
     @property
     def service(self) -> Service:

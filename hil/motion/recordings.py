@@ -10,10 +10,11 @@ from center.formats.codes import choose_code
 from center.formats.readers import Batch
 from center.formats.record import Record, coarsest_scale
 from center.formats.source import FormatError
+from center.geo import position_of
 from center.measures.quality.completeness import ends_in_shaking
 from common.errors import YureError
 from common.station_settings import TriggerSection
-from common.utc import SECOND_NS, to_iso
+from common.utc import SECOND_NS, split_at_pauses, to_iso
 from hil.motion.programme import Part, Programme
 from station_agent.sensors.replay import ReplayFile
 
@@ -47,7 +48,7 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
             parts.append(_part(record, choose_code(record, is_free)))
     played, notes = [], []
     free_ns = None
-    earthquakes = _split_in_time(parts)
+    earthquakes = split_at_pauses(parts, lambda p: (p.start_ns, p.end_ns), _LONGEST_PAUSE_NS)
     for together in earthquakes:
         first_ns, last_ns = together[0].start_ns, max(part.end_ns for part in together)
         shift_ns = 0 if free_ns is None else (free_ns - first_ns) // SECOND_NS * SECOND_NS
@@ -78,20 +79,11 @@ def _part(record: Record, code: str) -> Part:
     gal_per_count = max(finest, largest_gal / 2**30)
     return Part(
         code,
-        None if record.lat is None or record.lon is None else (record.lat, record.lon),
+        position_of(record.lat, record.lon),
         int(record.rate_hz),
         gal_per_count,
         ReplayFile(np.rint(record.acc_gal / gal_per_count), (record.start_ns or 0) // 1000 * 1000),
     )
-
-
-def _split_in_time(parts: list[Part]) -> list[list[Part]]:
-    groups: list[list[Part]] = []
-    for part in sorted(parts, key=lambda part: part.start_ns):
-        if not groups or part.start_ns > max(p.end_ns for p in groups[-1]) + _LONGEST_PAUSE_NS:
-            groups.append([])
-        groups[-1].append(part)
-    return groups
 
 
 def _place(part: Part, shift_ns: int, last_ns: int) -> Part:

@@ -22,6 +22,12 @@ def utc_clock(start_ns: int) -> Clock:
     return lambda time_s: f"{to_datetime(start_ns + to_ns(time_s)):%H:%M:%S.%f}"[:-4] + " UTC"
 
 
+def smallest_step_gal(gal: Floats) -> float:
+    """The size of a count, as far as the samples show it."""
+    steps = np.abs(np.diff(gal))
+    return float(np.min(steps, where=steps > 0, initial=_COARSEST_GAL))
+
+
 class Channel:
     def __init__(self, name: str, gal: Floats, rate_hz: float, clock: Clock) -> None:
         self.name = name
@@ -33,9 +39,7 @@ class Channel:
 
     @cached_property
     def quantum_gal(self) -> float:
-        """The smallest step that it takes."""
-        steps = np.abs(np.diff(self.gal))
-        return float(np.min(steps, where=steps > 0, initial=_COARSEST_GAL))
+        return smallest_step_gal(self.gal)
 
     def samples(self, seconds: float, least: int = 1) -> int:
         return max(least, round(seconds * self.rate_hz))

@@ -3,13 +3,14 @@
 import numpy as np
 
 from center.measures.motion import squared_norm, stretches
+from center.measures.quality.channel import smallest_step_gal
 from common.block import COMPONENTS, Floats
 
 _START_S = 1.0  # the P wave may follow closely
 _END_S = 5.0
 _STRONG_SHARE = 0.25  # of the peak
 _STRONG_GAL = 5.0
-_STRONG_COUNTS, _COARSEST_GAL = 5, 4.0  # the noise of a coarse sensor is no shaking
+_STRONG_COUNTS = 5  # the noise of a coarse sensor is no shaking
 _LISTED_GAPS = 3
 
 
@@ -41,11 +42,8 @@ def end_reasons(acc_gal: Floats, rate_hz: float, pga_gal: float) -> list[str]:
 
 def _strong_edge(verb: str, edge: Floats, pga_gal: float) -> list[str]:
     peak_gal = _peak_gal(edge)
-    steps_gal = np.abs(np.diff(edge))
-    count_gal = np.min(steps_gal, where=steps_gal > 0, initial=_COARSEST_GAL)
-    is_strong = bool(
-        peak_gal >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal, _STRONG_COUNTS * count_gal)
-    )
+    noise_gal = _STRONG_COUNTS * smallest_step_gal(edge)
+    is_strong = peak_gal >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal, noise_gal)
     return [f"the record {verb} in strong motion ({peak_gal:.0f} gal)"] * is_strong
 
 

@@ -37,8 +37,11 @@ class _Break(msgspec.Struct, frozen=True):
 
 def drop_spikes(channel: Channel, least_gal: float) -> None:
     """Faults smaller than `least_gal` change no measure, and are let be."""
+    bend = _bend(channel.gal)
+    if drop_bursts(channel, bend, least_gal):
+        bend = _bend(channel.gal)
     gal, spikes, steps = channel.gal, [], []
-    for found in _breaks(channel, least_gal):
+    for found in _breaks(channel, bend, least_gal):
         if found.excursion_gal >= max(least_gal, abs(found.rise_gal) / 2):
             spikes.append(
                 f"has a spike of {found.excursion_gal:.4g} gal at {_when(channel, found)}"
@@ -77,11 +80,8 @@ def _when(channel: Channel, found: _Break) -> str:
     return channel.when(found.before + 1)
 
 
-def _breaks(channel: Channel, least_gal: float) -> list[_Break]:
+def _breaks(channel: Channel, bend: Floats, least_gal: float) -> list[_Break]:
     around = channel.samples(_AROUND_S, _AROUND_SAMPLES)
-    bend = _bend(channel.gal)
-    if drop_bursts(channel, bend, least_gal):
-        bend = _bend(channel.gal)
     breaks: list[_Break] = []
     for at in _suspects(bend, least_gal / 2, around):
         if breaks and at <= breaks[-1].after:
