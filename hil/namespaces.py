@@ -58,10 +58,8 @@ class Hosts:
         """Returns the address at which `near` reaches `far`."""
         number = len(self._other_end) // 2
         addresses = f"198.18.{number}.1", f"198.18.{number}.2"  # the range for benchmarks
-        one, other = (
-            self._device(near, number, *addresses),
-            self._device(far, number, *addresses[::-1]),
-        )
+        one = self._device(near, number, *addresses)
+        other = self._device(far, number, *addresses[::-1])
         self._other_end = self._other_end | {one: other, other: one}
         return addresses[1]
 
@@ -80,11 +78,9 @@ class Hosts:
         return descriptor
 
     def _carry(self) -> None:
-        chance, free_at_s, on_the_way = (
-            random.Random(0),
-            dict[int, float](),
-            list[tuple[float, int, bytes]](),
-        )
+        chance = random.Random(0)
+        free_at_s = dict[int, float]()
+        on_the_way = list[tuple[float, int, bytes]]()
         while not self._is_over.is_set():
             for source in select.select(list(self._other_end), [], [], 0.005)[0]:
                 packet, now_s = os.read(source, 2**16), time.monotonic()

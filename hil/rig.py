@@ -80,10 +80,8 @@ class Rig:
         environment = {RIG_CLOCK_VARIABLE: str(self._clock_file)} if self._rig_time else {}
         for name in names:
             if name == CENTER:
-                command, log = (
-                    [*self.before_center, *python_command("center", "serve", self.center)],
-                    "center.log",
-                )
+                command = [*self.before_center, *python_command("center", "serve", self.center)]
+                log = "center.log"
             else:
                 agent = self.agents.get(name) or python_command("station_agent", "run")
                 command, log = [*agent, str(self.station_folder(name))], f"station-{name}.log"

@@ -69,10 +69,8 @@ def _structs(module):
 
 def _described(word, kind):
     if issubclass(kind, msgspec.Struct):
-        config, tag = (
-            kind.__struct_config__,
-            f" {tag}" if (tag := kind.__struct_config__.tag) else "",
-        )
+        config = kind.__struct_config__
+        tag = f" {tag}" if (tag := kind.__struct_config__.tag) else ""
         for at, name in enumerate(kind.__struct_encode_fields__):
             yield f"{word} {kind.__name__}{tag} {f'{at} ' * config.array_like}{name}"
     elif hasattr(kind, "__members__"):
@@ -189,10 +187,8 @@ def reference():
                 *(p.metavar for p in command.params if not p.opts[0].startswith("-") and p.metavar),
             ]
             flags = " ".join(f"`{flag}`" for flag in flags_of(command))
-            usage, summary = (
-                " ".join(words).replace("|", "\\|"),
-                " ".join(command.help.split("\n\n")[0].split()),
-            )
+            usage = " ".join(words).replace("|", "\\|")
+            summary = " ".join(command.help.split("\n\n")[0].split())
             page = page_of(name + r"(?![\w-])")
             lines.append(f"| `{usage}` | {summary} | {flags} | {page} |")
     for file, kind in (("center.toml", CenterSettings), ("station.toml", StationSettings)):

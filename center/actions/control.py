@@ -64,10 +64,8 @@ class Command(Action, frozen=True):
         return Done(f"commands queued: {len(numbers)}", tuple(numbers))
 
     def _window(self, desk: Desk) -> tuple[int, int]:
-        start_ns, end_ns = (
-            floor_second(desk.time_ns(self.start)),
-            ceil_second(desk.time_ns(self.end)),
-        )
+        start_ns = floor_second(desk.time_ns(self.start))
+        end_ns = ceil_second(desk.time_ns(self.end))
         longest_ns = _LONGEST_FETCH_S * SECOND_NS
         if not 0 < end_ns - start_ns <= longest_ns or end_ns > desk.now_ns + longest_ns:
             raise UsageError(

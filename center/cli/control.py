@@ -54,10 +54,8 @@ def control(
     with open_center(folder)[0] as store:
         while True:
             orders = list(filter(None, map(store.commands.find, numbers)))
-            contacts, waiting = (
-                store.stations.contacts(),
-                [o for o in orders if not o.progress.is_over],
-            )
+            contacts = store.stations.contacts()
+            waiting = [o for o in orders if not o.progress.is_over]
             # One that has begun may be restarting.
             is_near = any(
                 o.progress is Progress.RUNNING

@@ -63,10 +63,8 @@ def add_feed(
 
     if not 0.01 <= level_gal <= 100_000:
         raise UsageError("--level-gal must be from 0.01 to 100000")
-    source, now_ns = (
-        enrolment.checked(FeedSource(address, token, tuple(senders or ()), zone)),
-        process_clock().now_ns(),
-    )
+    source = enrolment.checked(FeedSource(address, token, tuple(senders or ()), zone))
+    now_ns = process_clock().now_ns()
     since_ns = parse_time(since, "--since") if since else now_ns - _BEFORE_NS
     if not 0 <= since_ns <= now_ns:
         raise UsageError(f"--since {since}: give a time from 1970 until now")

@@ -96,10 +96,8 @@ def _begin(
 
     store, settings = open_center(folder)
     with store:
-        desk, package = (
-            Desk(store, settings, shell_user(), process_clock().now_ns()),
-            read_package(path),
-        )
+        desk = Desk(store, settings, shell_user(), process_clock().now_ns())
+        package = read_package(path)
         try:
             name = package.verified(settings.updates.key).name
         except YureError as error:

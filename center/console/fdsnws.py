@@ -92,10 +92,8 @@ _SERVICES = {
 
 
 def _add_routes(name: str, service: _Service) -> None:
-    root, others = (
-        f"/{name}/1/",
-        ["version", "application.wadl", *(f"{n.lower()}s" for n in service.lists)],
-    )
+    root = f"/{name}/1/"
+    others = ["version", "application.wadl", *(f"{n.lower()}s" for n in service.lists)]
 
     def query(visit: Visiting) -> Response:
         request = visit.request

@@ -42,10 +42,8 @@ def field(
     method: Method = Method.KRIGING,
 ) -> Response:
     positions, painter = list(map(_position, at)), visit.center.painter
-    newest, wanted = (
-        msgspec.json.decode(_frame(visit), type=Frame),
-        [Located(position=p) for p in positions],
-    )
+    newest = msgspec.json.decode(_frame(visit), type=Frame)
+    wanted = [Located(position=p) for p in positions]
     painter.keep_learning()
     now, peak = (
         [

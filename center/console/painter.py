@@ -97,10 +97,8 @@ class Painter:
         if self._cells is None or self._cells[0] != (box, ground):
             self._cells = (box, ground), ground.places(*grid.positions())
         values = mapper.field(method, Quantity.INTENSITY, self._cells[1]).values
-        x, y = (
-            (np.arange(grid.columns) + 0.5) * _CELL,
-            HEIGHT - (np.arange(grid.rows) + 0.5) * _CELL,
-        )
+        x = (np.arange(grid.columns) + 0.5) * _CELL
+        y = HEIGHT - (np.arange(grid.rows) + 0.5) * _CELL
         tracer = contourpy.contour_generator(
             x, y, values.reshape(grid.rows, grid.columns), fill_type="OuterOffset"
         )

@@ -167,10 +167,8 @@ class Measurer:
         self, station: Station, window: Interval, runs: list[Run], now_s: float, is_settled: bool
     ) -> _Entry:
         began_s, epochs = time.process_time(), {run.epoch for run in runs}
-        repairs, seconds = (
-            self._repairs(station.code, runs),
-            (window[0] // SECOND_NS, window[1] // SECOND_NS),
-        )
+        repairs = self._repairs(station.code, runs)
+        seconds = (window[0] // SECOND_NS, window[1] // SECOND_NS)
         try:
             blocks = read_blocks(self._store, station.code, *seconds) if runs else []
             samples = join_blocks([b for b in blocks if b.head.epoch in epochs], station)

@@ -128,10 +128,8 @@ class FedStation:
         if SpanSet(Span(0, run.start_s, run.end_s) for run in runs).blocks < end_s - start_s:
             return False
         blocks = self._held(start_s, min(end_s, start_s + PAUSE_S))
-        channels, rates_hz = (
-            sum(map(bool, self._feed.channels)),
-            {b.head.start_ns: b.head.rate_hz for b in blocks},
-        )
+        channels = sum(map(bool, self._feed.channels))
+        rates_hz = {b.head.start_ns: b.head.rate_hz for b in blocks}
         return sum(int(block.valid.sum()) for block in blocks) >= channels * sum(rates_hz.values())
 
     def _health(self) -> wire.Health:

@@ -156,10 +156,8 @@ class Triggering:
             return end_s, []
         own = self._new_pass()
         at_s = min([start_s - _MARGIN_S, *(r.start_ns // SECOND_NS for r in known)]) - _LEAD_S
-        stop_s, is_live = (
-            max([end_s, *(r.end_ns // SECOND_NS for r in known)]) + _MARGIN_S,
-            end_s <= self.next_s,
-        )
+        stop_s = max([end_s, *(r.end_ns // SECOND_NS for r in known)]) + _MARGIN_S
+        is_live = end_s <= self.next_s
         while at_s < stop_s or (own.recorder.open and at_s < own.next_s + _MARGIN_S):
             for block in _by_second(read_blocks(store, self._code, at_s, at_s + _MARGIN_S)):
                 own.take(block, own.levels_gal(block))

@@ -55,11 +55,9 @@ def distance_figure(mapper: Mapper, title: str) -> Figure | None:
             Trend.over(whole.places, source, Uses.NOTHING).terms(whole.places), whole.levels
         )
         order = away_km[~sample.is_bound].argsort()
-        x, y, sigma = (
-            away_km[~sample.is_bound][order],
-            (whole.levels - residuals)[order],
-            residuals.std(),
-        )
+        x = away_km[~sample.is_bound][order]
+        y = (whole.levels - residuals)[order]
+        sigma = residuals.std()
         axes.plot(x, y, color=INK, label="Trend", zorder=4)
         axes.fill_between(x, y - sigma, y + sigma, color="#dde2e8", lw=0, label=f"±{sigma:.2f}")
     axes.margins(0.08)

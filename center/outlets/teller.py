@@ -82,10 +82,8 @@ class Teller:
     def _tell_event(self, source: Store, event: Event, now_ns: int) -> bool:
         """Returns False while a recipient waits for the map."""
         outbox, groups = self._store.outbox, self._store.stations.groups()
-        aliases, parent = (
-            source.events.aliases(event.id),
-            source.rulings.of_event(event.id).split_from,
-        )
+        aliases = source.events.aliases(event.id)
+        parent = source.rulings.of_event(event.id).split_from
         is_recent = -RECENT_NS <= now_ns - from_iso(event.end) <= RECENT_NS
         names: dict[str, str | None] = {}
         is_done = True

@@ -75,10 +75,8 @@ def _values(fields: dict[Quantity, Field], at: int) -> dict[str, object]:
         values[quantity.sigma_key] = known(round(field.sigmas[at], 3))
     field = fields[Quantity.INTENSITY]
     if (raw := known(field.values[at])) is not None:
-        values["intensity"], values["intensity_class"] = (
-            official_intensity(raw),
-            intensity_class(raw),
-        )
+        values["intensity"] = official_intensity(raw)
+        values["intensity_class"] = intensity_class(raw)
         values["site_layer"] = Layer(field.layers[at]).word
         values["amplification"] = known(round(10 ** field.log_w[at], 4))
     return values

@@ -31,13 +31,11 @@ MOST_CELLS = 4_000_000
 _USUAL_CELLS = 300_000
 # GeoTIFF's keys: geographic, a pixel is an area, WGS 84.
 _GEO_KEYS = (1, 1, 0, 3, 1024, 0, 1, 2, 1025, 0, 1, 1, 2048, 0, 1, 4326)
-_PIXEL_SCALE, _TIE_POINT, _KEY_DIRECTORY, _GDAL_METADATA, _GDAL_NO_DATA = (
-    33550,
-    33922,
-    34735,
-    42112,
-    42113,
-)
+_PIXEL_SCALE = 33550
+_TIE_POINT = 33922
+_KEY_DIRECTORY = 34735
+_GDAL_METADATA = 42112
+_GDAL_NO_DATA = 42113
 
 
 class MeshMap:
@@ -101,10 +99,8 @@ class MeshMap:
             (_GDAL_METADATA, "s", 0, f"<GDALMetadata>{''.join(items)}</GDALMetadata>", True),
             (_GDAL_NO_DATA, "s", 0, "nan", True),
         ]
-        image, out = (
-            np.array([self._shaped(v)[::-1] for v in bands.values()], np.float32),
-            io.BytesIO(),
-        )
+        image = np.array([self._shaped(v)[::-1] for v in bands.values()], np.float32)
+        out = io.BytesIO()
         tifffile.imwrite(
             out, image, photometric="minisblack", planarconfig="separate", compression="zlib",
             extratags=tags, metadata=None,

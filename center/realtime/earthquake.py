@@ -130,10 +130,8 @@ class Earthquake:
         count = min(4 * _SILENT, len(network.watches))
         _, nearest = network.tree.query(self.places_km(self.picks[:1])[0], [*range(1, count + 1)])
         for index in np.asarray(nearest).tolist():
-            until_s, last = (
-                network.listening_until_s(index, now_ns),
-                network.watches[index].summaries,
-            )
+            until_s = network.listening_until_s(index, now_ns)
+            last = network.watches[index].summaries
             # One that has picked anything may have felt it by another clock.
             has_picked = last and seconds_of(last[-1].onset_ns or 0) > self.zero_s - 15
             if until_s is not None and not has_picked and len(found) < _SILENT:

@@ -36,10 +36,8 @@ class Engine:
         if live.intensity == "recursive":
             from center.realtime.recursive import recursive_gauge
 
-            self._meters, name = (
-                Meters(recursive_gauge),
-                "Kunugi's recursive filter (2013), from 80 Hz on,",
-            )
+            self._meters = Meters(recursive_gauge)
+            name = "Kunugi's recursive filter (2013), from 80 Hz on,"
         if early.enabled:
             from center.realtime import early as estimates
 

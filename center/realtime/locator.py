@@ -156,10 +156,8 @@ class Locator:
         cloud = Cloud(space_km, depth_km, slowness, gradient, np.zeros((len(particles), 1)))
         away_km = cloud.away_km(evidence.picked_km)
         travel_s = cloud.travel_s(away_km)
-        late_s, sigma_s = (
-            evidence.picks_s - travel_s,
-            pick_sigma_s(evidence.picks_s, np.exp(particles[:, 5:])),
-        )
+        late_s = evidence.picks_s - travel_s
+        sigma_s = pick_sigma_s(evidence.picks_s, np.exp(particles[:, 5:]))
         cloud.origin_s[:] = _median(late_s)
         squares = np.square(late_s - cloud.origin_s)
         right = (1 - _WRONG_SHARE) * np.exp(-squares / (2 * sigma_s**2)) / (2.507 * sigma_s)

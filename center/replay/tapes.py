@@ -79,10 +79,8 @@ def stored_tape(store: Store, event: Event, code: str) -> Tape | None:
     """Corrected by the station's history, with what its blocks said of clipping and their time."""
     if (record := event_record(store, event, code)) is None:
         return None
-    tape, stored = (
-        tape_of(record, code),
-        read_current_blocks(store, code, *event_seconds(event, code)),
-    )
+    tape = tape_of(record, code)
+    stored = read_current_blocks(store, code, *event_seconds(event, code))
     clipped = {block.head.start_ns for block in stored if block.head.clipped}
     is_mistimed = MISTIMED in record.reasons or any(
         b.head.clock is ClockSource.UNSET for b in stored

@@ -165,10 +165,8 @@ class Stations:
         return str(row[0]) if row and (even_revoked or row[1] is None) else None
 
     def enrolments(self) -> list[Enrolment]:
-        rows, profiles = (
-            self._db.rows("SELECT code, next_key, revoked_ns FROM stations"),
-            self.profiles(),
-        )
+        rows = self._db.rows("SELECT code, next_key, revoked_ns FROM stations")
+        profiles = self.profiles()
         keys = {row[0]: row[1:] for row in rows}
         keyed, feeds = self._select("key IS NOT NULL"), Feeds(self._db).all()
         return [

@@ -73,10 +73,8 @@ def sync(store: Store, settings: CenterSettings, section: SyncSection, now_ns: i
     importer.list_events()
     report.received_bytes, report.resumed = downloader.received_bytes, downloader.resumed
     report.mirror_failures = downloader.failures
-    report.new_records, report.new_stations = (
-        importer.report.new_records,
-        importer.report.new_stations,
-    )
+    report.new_records = importer.report.new_records
+    report.new_stations = importer.report.new_stations
     report.events = importer.report.events
     return report
 

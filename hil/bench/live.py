@@ -84,10 +84,8 @@ def _shake(is_busy: bool) -> tuple[list[float], list[float]]:
     heard, drawn_s, done = list[tuple[bytes, float]](), list[float](), threading.Event()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="yure-bench-")))
-        rig, sites = (
-            stack.enter_context(Rig(folder, {"early.enabled": is_busy})),
-            invented_sites(_STATIONS),
-        )
+        rig = stack.enter_context(Rig(folder, {"early.enabled": is_busy}))
+        sites = invented_sites(_STATIONS)
         crowd = Crowd(rig, sites, set(), set())
         rig.start(CENTER)
         stack.enter_context(crowd)

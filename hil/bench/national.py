@@ -64,10 +64,8 @@ def shake(folder: Path, name: str, sweep_s: int, stop: threading.Event) -> list[
                 and summaries != seen
                 and all(s.state is EventState.FINAL for s in summaries)
             ):
-                seen, final_s = (
-                    summaries,
-                    now_s if _right(rig.events(True), wanted) == len(wanted) else None,
-                )
+                seen = summaries
+                final_s = now_s if _right(rig.events(True), wanted) == len(wanted) else None
             if published_s is None and all(
                 _is_published(rig, s.id) for s in summaries if s.confirmed
             ):

@@ -34,19 +34,15 @@ _METHOD = (
 
 def play(seed: int, length_s: int, times_as_often: float = 1.0) -> Counter[str]:
     """How many of each nuisance there were, and how many earthquakes and warnings."""
-    engine, nuisance = (
-        Engine(LiveSection(), EarlySection(enabled=True)),
-        Nuisance(len(_SITES), seed, times_as_often),
-    )
+    engine = Engine(LiveSection(), EarlySection(enabled=True))
+    nuisance = Nuisance(len(_SITES), seed, times_as_often)
     engine.use(_SITES, ())
     model = replace(simulated_head(1, 0, 0, RATE_HZ), gal_per_count=(GAL_PER_COUNT,) * 3)
     quakes, warnings = set[str](), set[str]()
     for first_s in range(0, length_s, STRETCH_S):
         gal = nuisance.stretch().reshape(len(_SITES), 3, STRETCH_S, RATE_HZ)
-        counts, valid = (
-            np.rint(np.nan_to_num(gal) / GAL_PER_COUNT).astype(np.int32),
-            np.isfinite(gal),
-        )
+        counts = np.rint(np.nan_to_num(gal) / GAL_PER_COUNT).astype(np.int32)
+        valid = np.isfinite(gal)
         for at in range(min(STRETCH_S, length_s - first_s)):
             end_ns = (1_800_000_000 + first_s + at) * SECOND_NS
             head = replace(model, sequence=first_s + at, start_ns=end_ns - SECOND_NS)

@@ -81,10 +81,8 @@ class Crowd:
         counts = np.rint(acc_gal / GAL_PER_COUNT).astype(np.int32).reshape(3, -1, _RATE_HZ)
 
         def send_record(version: int, held: int, ending: wire.Ending | None) -> None:
-            end_ns, identity = (
-                start_ns + max(held, _PRE_S + 1) * SECOND_NS,
-                wire.RecordId(_EPOCH, 1),
-            )
+            end_ns = start_ns + max(held, _PRE_S + 1) * SECOND_NS
+            identity = wire.RecordId(_EPOCH, 1)
             triggers, spans = (wire.Trigger(trigger_ns, gal),), (Span(_EPOCH, 0, held),)
             record = wire.Record(identity, version, start_ns, end_ns, ending, triggers, gal, spans)
             self._open = {} if ending else dict.fromkeys(codes, identity)

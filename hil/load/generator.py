@@ -35,10 +35,8 @@ class _Station:
     def __init__(self, number: int, member: Member, swarm: "_Swarm") -> None:
         self.socket = socket = swarm.context.socket(zmq.DEALER)
         socket.curve_serverkey = swarm.plan.center.encode()
-        socket.curve_publickey, socket.curve_secretkey = (
-            member.public.encode(),
-            member.secret.encode(),
-        )
+        socket.curve_publickey = member.public.encode()
+        socket.curve_secretkey = member.secret.encode()
         socket.linger, socket.immediate = 0, True
         socket.reconnect_ivl = 2500  # and up to as much again, as an agent's longest wait is
         socket.connect(f"tcp://{swarm.plan.address}")
@@ -100,18 +98,12 @@ class _Station:
     def _extend_record(self, first: int, stop: int) -> None:
         self._owe(first, stop)
         if (stop - first - PRE_S) % 10 == 0 or stop - first == RECORD_S:
-            start_ns, gal = (
-                (self._swarm.plan.start_s + first) * SECOND_NS,
-                peak_gal(self._number % KINDS),
-            )
-            end_ns, ending = (
-                start_ns + (stop - first) * SECOND_NS,
-                wire.Ending.CALM if stop - first == RECORD_S else None,
-            )
-            triggers, spans = (
-                (wire.Trigger(start_ns + PRE_S * SECOND_NS, 2.0),),
-                (Span(EPOCH, first, stop),),
-            )
+            start_ns = (self._swarm.plan.start_s + first) * SECOND_NS
+            gal = peak_gal(self._number % KINDS)
+            end_ns = start_ns + (stop - first) * SECOND_NS
+            ending = wire.Ending.CALM if stop - first == RECORD_S else None
+            triggers = (wire.Trigger(start_ns + PRE_S * SECOND_NS, 2.0),)
+            spans = (Span(EPOCH, first, stop),)
             gal = gal if stop - first > PRE_S else 2.0
             self._record = wire.Record(
                 _RECORD_ID, stop, start_ns, end_ns, ending, triggers, gal, spans
@@ -206,10 +198,8 @@ class _Swarm:
             late_s = max(late_s, time.time() - due_s)
         self._listen_until(second + 0.98)
         behind = sum(min(s.owed, default=stop) < stop - _BEHIND_S for s in self._stations)
-        linked, (acks_ms, self.acks_ms) = (
-            sum(s.is_welcome for s in self._stations),
-            (self.acks_ms, []),
-        )
+        linked = sum(s.is_welcome for s in self._stations)
+        acks_ms, self.acks_ms = self.acks_ms, []
         return Tick(
             second, time.process_time(), linked, behind, self.acked, self.refused, late_s, acks_ms
         )

@@ -20,10 +20,8 @@ _YEAR_S, _OLD_EPOCH = 365 * 86400, 2
 
 def fill_year(store: Store, model: Event, until_s: int) -> None:
     """Each event is a copy of `model`. Before `STREAMED_DAYS`, retention has left only those."""
-    codes, database = (
-        [row.station for row in model.stations],
-        Database(store.folder / CATALOGUE_FILE, schema.CATALOGUE),
-    )
+    codes = [row.station for row in model.stations]
+    database = Database(store.folder / CATALOGUE_FILE, schema.CATALOGUE)
     last_hour, document = until_s // 3600 - 2, zlib.compress(msgspec.json.encode(model), 1)
     first_hour = last_hour - 24 * STREAMED_DAYS
     with database.transaction():
@@ -36,15 +34,11 @@ def fill_year(store: Store, model: Event, until_s: int) -> None:
         )  # fmt: skip
         for number in range(EVENTS):
             start_s = last_hour * 3600 - _YEAR_S * (EVENTS - number) // EVENTS
-            start_ns, own = (
-                start_s * SECOND_NS,
-                [codes[(number * 37 + n) % len(codes)] for n in range(TRIGGERED)],
-            )
-            trigger_ns, end_ns, epoch = (
-                start_ns + 15 * SECOND_NS,
-                start_ns + 60 * SECOND_NS,
-                10 + number,
-            )
+            start_ns = start_s * SECOND_NS
+            own = [codes[(number * 37 + n) % len(codes)] for n in range(TRIGGERED)]
+            trigger_ns = start_ns + 15 * SECOND_NS
+            end_ns = start_ns + 60 * SECOND_NS
+            epoch = 10 + number
             identity, spans = f"year-{number}", (Span(epoch, 0, 60),)
             summary = replace(
                 model.summary,

@@ -65,11 +65,9 @@ class Operator:
                 settings = assignments(dict(flattened(order.set)))
                 self._numbers[index] = self._command(code, order.action, settings=settings)
             elif stations[code].online:
-                store, now_ns, built = (
-                    self._rig.store,
-                    self._rig.clock.now_ns(),
-                    self._packages[order.release],
-                )
+                store = self._rig.store
+                now_ns = self._rig.clock.now_ns()
+                built = self._packages[order.release]
                 rollout.begin(store, built, order.release, [code], 1, 0, _WHO, now_ns)
                 rollout.advance(store, stations, now_ns)
                 self._numbers[index] = store.commands.newest(1)[0].number

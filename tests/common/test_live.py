@@ -27,10 +27,8 @@ def calm(seconds=30):
 @pytest.mark.parametrize("rate_hz", [50, 100, 200])
 def test_peaks_are_those_of_the_whole_record(rate_hz):
     acc_gal = earthquake(rate_hz, 40)
-    live, final = (
-        measure(blocks_of(acc_gal + GRAVITY, rate_hz=rate_hz)),
-        api.measure(acc_gal, rate_hz),
-    )
+    live = measure(blocks_of(acc_gal + GRAVITY, rate_hz=rate_hz))
+    final = api.measure(acc_gal, rate_hz)
     assert peak(live, "intensity") == pytest.approx(final.intensity_raw, abs=0.02)
     assert peak(live, "pga_gal") == pytest.approx(np.linalg.norm(acc_gal, axis=0).max(), rel=0.01)
     assert peak(live, "si_cms") == pytest.approx(final.si_cms, rel=0.05)

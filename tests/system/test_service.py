@@ -27,10 +27,8 @@ def dealer(rig, key):
         socket.linger, socket.rcvtimeo, socket.reconnect_ivl_max = 0, 30_000, 200
         if key:
             socket.curve_serverkey = load_key(rig.center / "center.key").public.encode()
-            socket.curve_publickey, socket.curve_secretkey = (
-                key.public.encode(),
-                key.secret.encode(),
-            )
+            socket.curve_publickey = key.public.encode()
+            socket.curve_secretkey = key.secret.encode()
         socket.connect(f"tcp://127.0.0.1:{rig.ingest_port}")
         yield socket
 

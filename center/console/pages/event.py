@@ -105,10 +105,8 @@ def event_waveform(visit: Visiting, identity: str, code: str) -> Response:
     if (samples := join_blocks(blocks, as_in_event(station, event))) is None:
         raise HTTPException(404, f"{station.code} has no samples in this event")
     zero_s = from_iso(event.first_trigger) / SECOND_NS
-    first_s, window_s = (
-        samples.start_ns / SECOND_NS - zero_s,
-        (seconds[0] - zero_s, seconds[1] - zero_s),
-    )
+    first_s = samples.start_ns / SECOND_NS - zero_s
+    window_s = (seconds[0] - zero_s, seconds[1] - zero_s)
     plot = waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, window_s)
     return visit.picture("waveform.svg", plot=plot)
 

@@ -92,10 +92,8 @@ def _outlines(south: float, north: float, west: float, east: float) -> tuple[str
     from center.figures.coast import shores
     from center.maps.grid import Box
 
-    found, scale = (
-        shores(Box(south, north, west, east)),
-        (WIDTH / (east - west), HEIGHT / (south - north)),
-    )
+    found = shores(Box(south, north, west, east))
+    scale = (WIDTH / (east - west), HEIGHT / (south - north))
 
     def path(rings: list[np.ndarray]) -> str:
         return "".join(ring_path((ring - (west, north)) * scale) for ring in rings)

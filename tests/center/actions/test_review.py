@@ -115,10 +115,8 @@ def test_a_merge_keeps_the_hypocentre_and_the_reviewed_set_of_the_later_event(ta
     publish(table.center, table.settings, SECOND)
     table.act("merge", event=FIRST, other=SECOND)
     table.run(65)
-    keeper, old = (
-        sets.publications(table.center, table.settings),
-        table.center / "public/events" / SECOND,
-    )
+    keeper = sets.publications(table.center, table.settings)
+    old = table.center / "public/events" / SECOND
     keeper.tidy(table.store)
     assert table.event().hypocentre.lat == 0.1 and (old / "reviewed/knet.zip").exists()
     table.act("publish", event=FIRST, revision=table.event().revision)

@@ -136,10 +136,8 @@ def test_obspy_needs_a_token_where_the_console_does(shaken):
     token = put_token(shaken.store.access, "university", Role.VIEWER)
     with shaken.running(run_console):
         wait_for_port(shaken.console_port)
-        client, line = (
-            Client(f"http://127.0.0.1:{shaken.console_port}"),
-            ("XX", "A", "", "HNZ", T0, T0 + 20),
-        )
+        client = Client(f"http://127.0.0.1:{shaken.console_port}")
+        line = ("XX", "A", "", "HNZ", T0, T0 + 20)
         with pytest.raises(FDSNUnauthorizedException):
             client.get_waveforms_bulk([line])
         client.request_headers["Authorization"] = f"Bearer {token}"

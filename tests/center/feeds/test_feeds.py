@@ -43,10 +43,8 @@ class Fed:
 
     def send(self, first, stop, components=(0, 1, 2), counts=COUNTS, rate_hz=100, late_ns=0):
         for at in components:
-            start_ns, mark = (
-                T0_NS + first * 10**9 // rate_hz + late_ns,
-                ("XX_TST", Bookmark(stop, 0)),
-            )
+            start_ns = T0_NS + first * 10**9 // rate_hz + late_ns
+            mark = ("XX_TST", Bookmark(stop, 0))
             self.inlet.pieces.put(
                 ChannelPiece(CHANNELS[at], start_ns, rate_hz, counts[at, first:stop], False, mark)
             )

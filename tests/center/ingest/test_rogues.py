@@ -113,9 +113,7 @@ def test_a_claim_of_billions_of_blocks_costs_no_memory(tabletop):
     for message in (wire.Hello(7, 10), wire.Holdings(((span, 1001),))):
         tabletop.receiver.receive(peer, [wire.encode(message)], tabletop.moment)
     tracemalloc.start()
-    replies, peak_bytes = (
-        tabletop.receiver.commit(tabletop.moment),
-        tracemalloc.get_traced_memory()[1],
-    )
+    replies = tabletop.receiver.commit(tabletop.moment)
+    peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (peer, wire.Resend((span,))) in replies and peak_bytes < 10**6

@@ -112,10 +112,8 @@ def test_stations_in_a_line_can_be_kriged(at):
 @pytest.mark.parametrize("method", ["triangle", "kriging"])
 def test_an_array_across_180_degrees_gives_what_it_gives_elsewhere(at, method):
     across = THREE.replace("140.0", "179.98").replace("140.1", "-179.92")
-    found, expected = (
-        at(across, "38.025,-179.995", "--method", method),
-        at(THREE, POINT, "--method", method),
-    )
+    found = at(across, "38.025,-179.995", "--method", method)
+    expected = at(THREE, POINT, "--method", method)
     assert found["pgv_cms"] == pytest.approx(expected["pgv_cms"], rel=1e-5)
 
 

@@ -125,10 +125,8 @@ def test_a_silent_stations_site_keeps_what_was_learned_there_and_a_moved_one_doe
         [replace(o, values={Quantity.INTENSITY: level(o) + 1.5 * (o.station == "RENB")}) for o in e]
         for e in past
     ]
-    others, moved = (
-        [o for o in event if o is not soft],
-        (soft.position[0] + 0.006, soft.position[1]),
-    )
+    others = [o for o in event if o is not soft]
+    moved = (soft.position[0] + 0.006, soft.position[1])
     found = estimated(Inputs(others, past=past), [soft.position, moved])
     assert found.layers.tolist() == [Layer.LEARNED, Layer.NONE]
     assert found.values[0] == pytest.approx(level(soft) + 1.5, abs=0.5)

@@ -71,10 +71,8 @@ def test_spectra_agree_with_pyrotd_and_eqsig(acc_gal):
     import pyrotd
 
     pyrotd.processes, periods_s = 1, PERIODS_S[1:-1]
-    spectra, padded = (
-        api.response_spectra(acc_gal, 100, periods_s),
-        np.pad(acc_gal, ((0, 0), (0, 12_000))),
-    )
+    spectra = api.response_spectra(acc_gal, 100, periods_s)
+    padded = np.pad(acc_gal, ((0, 0), (0, 12_000)))
     found = pyrotd.calc_spec_accels(0.01, padded[0], 1 / periods_s, 0.05, max_freq_ratio=20)
     assert spectra.psa_gal[0] == pytest.approx(found.spec_accel, rel=0.015)
     found = pyrotd.calc_rotated_spec_accels(
@@ -106,10 +104,8 @@ def test_si_does_not_depend_on_the_rate():
 def test_intensity_and_long_period_response_agree_with_pyshindo(rate_hz):
     shindo = pytest.importorskip("pyshindo", reason="pyshindo needs Python 3.12")
     acc_gal = earthquake(rate_hz)
-    rows, measured = (
-        (acc_gal - acc_gal.mean(axis=1, keepdims=True)).T,
-        api.measure(acc_gal, rate_hz),
-    )
+    rows = (acc_gal - acc_gal.mean(axis=1, keepdims=True)).T
+    measured = api.measure(acc_gal, rate_hz)
     expected = shindo.measured_intensity(rows, rate_hz, unit="gal", reported=False)
     assert measured.intensity_raw == pytest.approx(expected, abs=1e-6)
     expected = shindo.long_period.calculate_long_period_class(rows[:, :2], rate_hz).max_sva_cm_s

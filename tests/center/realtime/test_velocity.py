@@ -83,10 +83,8 @@ def test_a_seismometers_stationxml_gives_its_pendulum(tmp_path, stated_at_hz):
     acc_gal, ratio = earthquake(seconds=30), 1 / stated_at_hz
     counts = np.rint(output_cms(acc_gal, 1) * 1000).astype(np.int32)
     path = write_mseed(tmp_path, stream(counts, ("EHN", "EHE", "EHZ")), unit="M/S")
-    inventory, share = (
-        obspy.read_inventory(tmp_path / "stations.xml"),
-        1 / np.hypot(1 - ratio**2, 1.4 * ratio),
-    )
+    inventory = obspy.read_inventory(tmp_path / "stations.xml")
+    share = 1 / np.hypot(1 - ratio**2, 1.4 * ratio)
     poles = np.roots([1, 1.4 * 2 * np.pi, (2 * np.pi) ** 2]).tolist()
     for channel in inventory[0][0]:
         channel.response = Response.from_paz(

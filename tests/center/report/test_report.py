@@ -58,10 +58,8 @@ def shaken(tabletop):
 
 
 def test_each_revision_of_a_final_event_is_due_once(shaken):
-    keeper, event = (
-        Keeper(shaken.store, shelf.reports(shaken.center, shaken.settings)),
-        shaken.event(),
-    )
+    keeper = Keeper(shaken.store, shelf.reports(shaken.center, shaken.settings))
+    event = shaken.event()
     assert [keeper.due(0), keeper.due(1).id] == [None, event.id]
     shelve_report(shaken.center, shaken.settings, event.id)
     keeper.finished(event, 2, has_failed=False)

@@ -64,12 +64,10 @@ def ftp(tree):
                 return BreakingFile(file) if breaks else file
 
         class Handler(FTPHandler):
-            authorizer, abstracted_fs, use_sendfile, auth_failed_timeout = (
-                DummyAuthorizer(),
-                Files,
-                False,
-                0,
-            )
+            authorizer = DummyAuthorizer()
+            abstracted_fs = Files
+            use_sendfile = False
+            auth_failed_timeout = 0
             proto_cmds: ClassVar = {
                 k: v
                 for k, v in FTPHandler.proto_cmds.items()
