@@ -1,6 +1,5 @@
 """Makes stations and events from files. Records become blocks, as if a station sent them."""
 
-import hashlib
 from collections.abc import Iterable
 
 import msgspec
@@ -15,6 +14,7 @@ from center.geo import SAME_SITE_KM, Position, distance_km, position_of
 from center.measures.motion import prepare, squared_norm
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change
+from center.store.epochs import epoch_of
 from center.store.records import Imported
 from center.store.samples import join_blocks, read_current_blocks
 from center.store.stations import Amendment, Station
@@ -111,6 +111,7 @@ class Importer:
                 (quake.time_ns, quake.lat, quake.lon) if quake else None,
                 record.reasons,
                 record.notes,
+                *((quake.depth_km, quake.magnitude) if quake else ()),
             )
             store.records.put_imported(station.code, told, imported)
             self._note_move(station, position_of(record.lat, record.lon), told)
@@ -167,9 +168,8 @@ class Importer:
 def _fingerprint(counted: Counted, rate_hz: int) -> int:
     """The epoch of an imported record, so that importing it again changes nothing."""
     scales = (f"{scale:.9g}" for scale in counted.gal_per_count)
-    digest = hashlib.blake2b(repr([counted.start_ns, rate_hz, *scales]).encode(), digest_size=8)
-    digest.update(counted.counts.astype("<i4").tobytes() + counted.valid.tobytes())
-    return int.from_bytes(digest.digest(), "little", signed=True)
+    samples = counted.counts.astype("<i4").tobytes() + counted.valid.tobytes()
+    return epoch_of([counted.start_ns, rate_hz, *scales], samples)
 
 
 def _trigger(record: Record, start_ns: int) -> tuple[wire.Trigger, float]:

@@ -75,9 +75,9 @@ def misfit(event: Event, quake: Quake) -> float | None:
 
 
 def hypocentre_for(
-    event: Event, aliases: Sequence[str], quakes: Sequence[Quake]
+    event: Event, aliases: Sequence[str], quakes: Sequence[Quake], stated: Hypocentre | None
 ) -> Hypocentre | None:
-    """An operator's word comes first, JMA's leads other agencies, and the array's own is last."""
+    """An operator's word leads JMA's, other agencies', the `stated` of files and the array's."""
     located = [quake for quake in quakes if is_located(quake)]
     chosen = max(
         (q for q in located if q.event in (event.id, *aliases)),
@@ -89,6 +89,8 @@ def hypocentre_for(
         best = min(fits, key=lambda fit: fit[0])[1]
         alike = [best, *(quake for _, quake in fits if is_same(best, quake))]
         chosen = max(alike, key=lambda quake: (quake.agency == OPERATOR, quake.agency == JMA))
+    if stated and not chosen:
+        return stated
     chosen = chosen or _own_estimate(event, [quake for quake in located if quake.agency == OWN])
     return as_hypocentre(chosen) if chosen else None
 

@@ -1,41 +1,59 @@
 """The part in an event of a station whose record came from a file."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
+from center.documents import Hypocentre
 from center.events.accounting import Verdict, judge_imported
 from center.events.measuring import Measured, Measurer
 from center.store.events import Onset
 from center.store.records import Imported
 from center.store.stations import Station
+from common.utc import SECOND_NS, to_iso
 from common.wire import Record
+
+HEADER = "file header"  # in place of an agency
+
+
+def files_of(
+    onsets: list[Onset], records: list[Record], imports: Mapping[tuple[str, int], Imported]
+) -> dict[Record, Imported]:
+    """Of one station's onsets, each in its best version."""
+    code, times_ns = onsets[0].station, {onset.time_ns for onset in onsets}
+    own = {
+        record: imports[code, record.id.epoch]
+        for record in records
+        if (code, record.id.epoch) in imports and record.triggers[0].time_ns in times_ns
+    }
+    kept: dict[Record, Imported] = {}
+    for record in sorted(own, key=lambda record: own[record].worth, reverse=True):
+        if not any(_is_mostly_in(record, other) for other in kept):
+            kept[record] = own[record]
+    return kept
 
 
 def imported_part(
-    measurer: Measurer,
-    station: Station,
-    onsets: list[Onset],
-    records: list[Record],
-    imports: Mapping[tuple[str, int], Imported],
+    measurer: Measurer, station: Station, kept: Mapping[Record, Imported]
 ) -> tuple[Verdict, Measured, int]:
     """Its verdict, its measures and the time of its trigger. Only its own files are measured."""
-    times_ns = {onset.time_ns for onset in onsets}
-    own = {
-        record: imports[station.code, record.id.epoch]
-        for record in records
-        if (station.code, record.id.epoch) in imports and record.triggers[0].time_ns in times_ns
-    }
-    kept: list[Record] = []
-    for record in sorted(own, key=lambda record: own[record].worth, reverse=True):
-        if not any(_is_mostly_in(record, other) for other in kept):  # else an older version
-            kept.append(record)
     window = min(record.start_ns for record in kept), max(record.end_ns for record in kept)
     measured = measurer.measure_epochs(station, window, {record.id.epoch for record in kept})
-    files = [own[record] for record in kept]
+    files = list(kept.values())
     notes = dict.fromkeys([*(note for file in files for note in file.notes), *measured.notes])
     trigger_ns = min(record.triggers[0].time_ns for record in kept)
     return judge_imported(measured, files), replace(measured, notes=tuple(notes)), trigger_ns
+
+
+def stated_hypocentre(files: Iterable[Imported]) -> Hypocentre | None:
+    """The one that most of the files state."""
+    stated = Counter((*file.quake, file.depth_km, file.magnitude) for file in files if file.quake)
+    if not stated:
+        return None
+    time_ns, lat, lon, depth_km, magnitude = stated.most_common(1)[0][0]
+    key = f"header:{time_ns // SECOND_NS}"
+    return Hypocentre(key, HEADER, to_iso(time_ns), lat, lon, depth_km, magnitude, None)
 
 
 def _is_mostly_in(record: Record, other: Record) -> bool:

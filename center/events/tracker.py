@@ -8,9 +8,18 @@ import msgspec
 from msgspec.structs import asdict, replace
 
 from center.agency.matching import hypocentre_for
-from center.documents import SOURCES, Event, EventState, EventStation, Overruling, Review, Status
+from center.documents import (
+    SOURCES,
+    Event,
+    EventState,
+    EventStation,
+    Hypocentre,
+    Overruling,
+    Review,
+    Status,
+)
 from center.events.accounting import STALL_S, Facts, Verdict, judge_asked, judge_triggered
-from center.events.imported import imported_part
+from center.events.imported import files_of, imported_part, stated_hypocentre
 from center.events.measuring import Interval, Measured, Measurer
 from center.events.regrouping import REACH_NS
 from center.events.window import Window
@@ -19,6 +28,7 @@ from center.measures import method
 from center.measures.peaks import HIGH_PASS_HZ
 from center.settings import EventsSection
 from center.store.events import Grouping, Onset, Stalled
+from center.store.records import Imported
 from center.store.requests import Asked
 from center.store.rulings import Ruling, StationRuling, review_digest
 from center.store.stations import Station
@@ -84,9 +94,9 @@ class Tracker:
         self._ruling = ruling = store.rulings.of_event(grouping.id)
         self._measurer.trust(ruling.with_verdict(Overruling.ACCEPT))
         stations = [station.at(first_ns) for station in store.stations.all()]
-        members, parts = self._members(grouping, stations)
+        members, files = self._members(grouping, stations)
         rows = self._judge_members(members, grouping.is_confirmed) if members else {}
-        rows |= {station.code: _row(station, *part) for station, part in parts.items()}
+        rows |= {s.code: _row(s, *imported_part(self._measurer, s, f)) for s, f in files.items()}
         is_open = any(row.status is Status.COLLECTING for row in rows.values())
         is_growing = any(m.is_open and not m.facts.is_stalled for m in members)
         origins = [member.facts.measured.origin for member in members]
@@ -110,7 +120,8 @@ class Tracker:
         if grouping.is_summoned:  # the requested windows are all that it has
             is_open = any(row.status is Status.COLLECTING for row in rows.values())
         overruled = [_overruled(rows[s.code], ruling.stations.get(s.code)) for s in stations]
-        event = self._revise(grouping, overruled, is_open, origin)
+        stated = stated_hypocentre(file for own in files.values() for file in own.values())
+        event = self._revise(grouping, overruled, is_open, origin, stated)
         is_active = self._measurer.is_behind or Status.COLLECTING in event.status_counts
         self._open_s = now_s if is_open else min(now_s, self._open_s)
         self._is_refining = not is_open and self._measurer.has_carried
@@ -120,20 +131,18 @@ class Tracker:
 
     def _members(
         self, grouping: Grouping, stations: list[Station]
-    ) -> tuple[list[_Member], dict[Station, tuple[Verdict, Measured, int]]]:
-        """The stations that triggered, and the finished parts of those known from files."""
+    ) -> tuple[list[_Member], dict[Station, dict[Record, Imported]]]:
+        """The stations that triggered, and the records of those known from files."""
         window = self._window
         onsets: dict[str, list[Onset]] = {}
         for onset in grouping.onsets:
             if not onset.is_summons:
                 onsets.setdefault(onset.station, []).append(onset)
         span = window.start_ns, max(window.reach_ns, grouping.onsets[-1].time_ns)
-        all_records, imports = (
-            self._store.records.between(*span),
-            self._store.records.imported(*span),
-        )
+        all_records = self._store.records.between(*span)
+        imports = self._store.records.imported(*span)
         is_last = window.reach_ns == window.end_ns
-        by_code, members, parts = {station.code: station for station in stations}, [], {}
+        by_code, members, files = {station.code: station for station in stations}, [], {}
         # The strongest are measured first, as there may not be time for all.
         peaks_gal = {code: max(r.peak_gal for r in own) for code, own in all_records.items()}
         for code, own in sorted(onsets.items(), key=lambda pair: -peaks_gal.get(pair[0], 0)):
@@ -141,9 +150,7 @@ class Tracker:
             if station.retired:
                 continue
             if all(onset.is_imported for onset in own):
-                parts[station] = imported_part(
-                    self._measurer, station, own, all_records[code], imports
-                )
+                files[station] = files_of(own, all_records[code], imports)
                 continue
             trigger_ns = own[0].time_ns
             _, end_ns = window.for_station(code, trigger_ns)
@@ -157,7 +164,7 @@ class Tracker:
             awaited_s = self._store.blocks.awaited(code, spans).blocks
             facts = self._facts(station, trigger_ns, records, not (is_open or awaited_s), is_last)
             members.append(_Member(station, trigger_ns, records, is_open, awaited_s, facts))
-        return sorted(members, key=lambda m: (m.trigger_ns, m.station.code)), parts
+        return sorted(members, key=lambda m: (m.trigger_ns, m.station.code)), files
 
     def _facts(
         self,
@@ -251,7 +258,12 @@ class Tracker:
         return None
 
     def _revise(
-        self, grouping: Grouping, rows: list[EventStation], is_open: bool, origin: Origin | None
+        self,
+        grouping: Grouping,
+        rows: list[EventStation],
+        is_open: bool,
+        origin: Origin | None,
+        stated: Hypocentre | None,
     ) -> Event:
         measured = [row for row in rows if row.intensity_raw is not None]
         strongest = max(measured, key=lambda row: row.intensity_raw or 0.0, default=None)
@@ -276,7 +288,7 @@ class Tracker:
         )
         quakes = self._store.quakes.around(grouping.first_trigger_ns)
         aliases = self._store.events.aliases(event.id) if quakes else []
-        event = replace(event, hypocentre=hypocentre_for(event, aliases, quakes))
+        event = replace(event, hypocentre=hypocentre_for(event, aliases, quakes, stated))
         if not is_open and self._ruling.reviewed == review_digest(event):
             event = replace(event, review=Review.REVIEWED)
         return event if event == self._event else replace(event, revision=event.revision + 1)

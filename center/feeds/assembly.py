@@ -4,13 +4,13 @@ A block's identity comes from its time, so one that is made twice is stored once
 come after their second was stored go into a further block of that second.
 """
 
-import hashlib
 from collections.abc import Callable, Iterator
 
 import msgspec
 import numpy as np
 
 from center.feeds.inlet import ChannelPiece
+from center.store.epochs import epoch_of
 from center.store.feeds import Feed
 from common.block import MAX_RATE_HZ, Block, BlockHead, ClockSource, Counts, Mask
 from common.origin import Origin
@@ -34,11 +34,6 @@ class _Second(msgspec.Struct, eq=False):
     first_serial: int  # of the first piece in it
     touched_s: float = 0.0
     is_test: bool = False
-
-
-def epoch_of(*facts: object) -> int:
-    digest = hashlib.blake2b(repr(facts).encode(), digest_size=8).digest()
-    return int.from_bytes(digest, "little", signed=True)
 
 
 class Assembler:
@@ -132,7 +127,7 @@ class Assembler:
 
     def _block(self, second_s: int, rate_hz: int, second: _Second) -> Block | None:
         scales = self._feed.gal_per_count
-        epoch, layers = epoch_of(rate_hz, scales, second_s // _ERA_S), set(range(_LAYERS))
+        epoch, layers = epoch_of((rate_hz, scales, second_s // _ERA_S)), set(range(_LAYERS))
         for held in self._held(second_s, second_s + 1):
             if held.head.rate_hz == rate_hz:
                 if (known := held.valid & second.valid).any():

@@ -7,7 +7,7 @@ before a trigger after it. So around a late block they are run again, over what 
 import numpy as np
 from msgspec.structs import replace
 
-from center.feeds.assembly import epoch_of
+from center.store.epochs import epoch_of
 from center.store.feeds import Feed
 from center.store.samples import read_blocks
 from center.store.store import Store
@@ -26,6 +26,7 @@ _MARGIN_S = 60  # around a block, within which it may be part of a record
 _LEAD_S = 10  # for the filter to settle
 _CALM_END_S = 5  # a feed that ends after so much calm has sent its whole record
 _RERUN_S = 2.0  # apart, at the least
+_EPOCH = epoch_of(("feed",))  # of its records
 
 
 class _Pass:
@@ -143,9 +144,7 @@ class Triggering:
     def _known(self, start_s: int, end_s: int) -> list[Record]:
         span_ns = start_s * SECOND_NS, end_s * SECOND_NS
         return [
-            r
-            for r in self._store.records.of_station(self._code, *span_ns)
-            if r.id.epoch == epoch_of("feed")
+            r for r in self._store.records.of_station(self._code, *span_ns) if r.id.epoch == _EPOCH
         ]
 
     def _rerun(self, start_s: int, end_s: int) -> tuple[int, list[Record]]:
@@ -189,9 +188,7 @@ class Triggering:
                     for r in known
                     if r.end_ns > first_ns and r.id not in own.stored_ids.values()
                 )
-                own.stored_ids[record.id] = next(
-                    free, RecordId(epoch_of("feed"), first_ns // SECOND_NS)
-                )
+                own.stored_ids[record.id] = next(free, RecordId(_EPOCH, first_ns // SECOND_NS))
             before = by_id.get(identity := own.stored_ids[record.id])
             same = replace(record, id=identity, version=before.version if before else 0)
             if same != before:

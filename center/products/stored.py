@@ -65,10 +65,7 @@ def event_inputs(
     first_ns = from_iso(event.first_trigger)
     names = {station.code: station.at(first_ns).name for station in store.stations.all()}
     observations = [observation_of(row, names.get(row.station)) for row in rows_that_count(event)]
-    imports = store.records.imported(from_iso(event.start), from_iso(event.end))
-    measured = {observation.station for observation in observations if observation.values}
-    quakes = [i.quake for (code, _), i in imports.items() if i.quake and code in measured]
-    source = Source(max(set(quakes), key=quakes.count)[1:]) if quakes else None
+    source = None
     if (stated := event.hypocentre) and (stated.error_km or 0) <= SURE_KM:
         source = Source((stated.lat, stated.lon), stated.depth_km)
     return Inputs(

@@ -17,6 +17,8 @@ class Imported(msgspec.Struct, frozen=True):
     quake: tuple[int, float, float] | None  # the time and epicentre in its header
     reasons: tuple[str, ...]
     notes: tuple[str, ...]
+    depth_km: float | None = None  # in its header, as the next is
+    magnitude: float | None = None
 
 
 class Records:

@@ -31,10 +31,8 @@ def assert_same_measures(event, measured):
 
 
 def test_files_become_events_with_the_measures_of_the_files(yure, center, tmp_path):
-    first, second = (
-        write_quake(tmp_path / "in" / "1"),
-        write_quake(tmp_path / "in" / "2", 9, ["AAA001"], "39.0"),
-    )
+    first = write_quake(tmp_path / "in" / "1")
+    second = write_quake(tmp_path / "in" / "2", 9, ["AAA001"], "39.0")
     report = yure("import", center, tmp_path / "in", "--json")
     assert (report["new_records"], len(report["new_stations"]), len(report["events"])) == (4, 3, 2)
     for event, folder in zip(events(yure, center), (first, second), strict=True):
@@ -42,6 +40,16 @@ def test_files_become_events_with_the_measures_of_the_files(yure, center, tmp_pa
         assert_same_measures(event, yure("measure", folder, "--json"))
     assert event["status_counts"] == {"complete": 1, "excluded": 2}
     assert {s["service"] for s in yure("status", center, "--json")["stations"]} == {"imported"}
+
+
+def test_the_hypocentre_that_most_files_state_is_the_events(yure, center, tmp_path):
+    for path in write_quake(tmp_path / "in").glob("AAA001.*"):
+        path.write_text(path.read_text().replace("38.000", "38.300"))
+    yure("import", center, tmp_path / "in")
+    (event,) = events(yure, center)
+    stated = {"agency": "file header", "lat": 38, "lon": 141, "depth_km": 10, "magnitude": 5}
+    assert event["hypocentre"].items() >= stated.items()
+    assert event["hypocentre"]["time"].startswith("2025-01-01T14:59:00")
 
 
 def test_importing_twice_changes_nothing(yure, center, tmp_path):
