@@ -15,7 +15,7 @@ from center.processes.supervisor import supervise
 from center.roles import standing_roles
 from center.settings import KEY_FILE, CenterSettings, is_loopback, load_center_settings
 from center.store.database import StoreError
-from center.store.store import Store
+from center.store.store import DAMAGE, Store
 from common.errors import YureError, cause
 from common.files import exclusive
 from common.keys import load_key
@@ -34,7 +34,7 @@ def serve(folder: Path, stop: threading.Event) -> None:
         with Store(folder) as store:
             _check_access(store, settings)
             enlist_followers(store, settings)
-            for name in store.troubles():
+            for name in store.troubles().keys() - {DAMAGE}:
                 store.note_trouble(name, None)
         if split_address(settings.ingest.bind)[1] == split_address(settings.console.bind)[1]:
             raise YureError(f"{folder}: ingest.bind and console.bind must have different ports")

@@ -128,4 +128,6 @@ def verify(
         print(*map(printable, [*lines[:_LISTED], *more]), " ".join(shown), sep="\n")
         if report.unrepaired and not repair:
             print(f"Next: yure verify {shlex.quote(str(folder))} --repair")
+        elif report.damage and report.is_sound and not report.lost_blocks:
+            print("All is repaired.")
     raise typer.Exit(int(not report.is_sound))

@@ -10,7 +10,7 @@ from center.rescue.filing import file_blocks, file_record, file_repairs, index_b
 from center.store.blocks import HOUR_S
 from center.store.changes import Change
 from center.store.inspection import HourState, file_fault
-from center.store.store import CATALOGUE_FILE, Store
+from center.store.store import CATALOGUE_FILE, DAMAGE, Store
 from center.upkeep.retention import lock_path
 from common.block import BlockError, unpack_block
 from common.files import exclusive, is_held, waiting_for
@@ -22,6 +22,7 @@ RESTORE = (
     "restore a backup, put this center's blocks folder in place of its own, "
     "and run `yure verify --repair` there"
 )
+_ALARM = "`yure verify` has found damage in the store that is not repaired"
 
 
 class OtherCenter(msgspec.Struct, frozen=True):
@@ -61,6 +62,7 @@ class Verifier:
         with waiting_for(lock_path(store.folder)):
             for hour in store.inspection.hours():
                 self._check_hour(hour)
+        store.note_trouble(DAMAGE, _ALARM if report.unrepaired else None)
         if self._repairs and source:
             try:
                 self._copy_from(source)
@@ -152,10 +154,8 @@ class Verifier:
     ) -> None:
         store = self._store
         for at_s in range(start_s, end_s, HOUR_S) if store.blocks.lacking(code, wanted) else ():
-            theirs, blocks = (
-                source.blocks(messages.AskBlocks(code, at_s, min(end_s, at_s + HOUR_S))),
-                [],
-            )
+            theirs = source.blocks(messages.AskBlocks(code, at_s, min(end_s, at_s + HOUR_S)))
+            blocks = []
             for data in theirs.blocks:
                 with suppress(BlockError):
                     blocks.append((unpack_block(data)[0], data))
@@ -167,10 +167,8 @@ class Verifier:
         for code, run in store.inspection.damaged():
             if lacking := store.blocks.lacking(code, [run.span]).blocks:
                 purpose = f"{REPAIR_PREFIX}{run.epoch} {run.first} {run.stop}"
-                asked, station = (
-                    store.requests.of_event(purpose).get(code),
-                    store.stations.find(code),
-                )
+                asked = store.requests.of_event(purpose).get(code)
+                station = store.stations.find(code)
                 is_answered = (
                     asked
                     and asked.answer is not None

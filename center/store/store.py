@@ -30,6 +30,7 @@ CATALOGUE_FILE = "catalogue.sqlite"
 DRILL_FOLDER, DRILL_PREFIX = "drill", "drill-"  # a store of its own, and how its ids begin
 DRILL_FILE = "drill.json"  # in that folder
 REFUSED = "refused."  # before a fault, it names the counter of such refusals
+DAMAGE = "damage"  # the one trouble that outlasts a restart
 
 
 class Store:

@@ -46,6 +46,21 @@ def test_a_rotten_block_is_named_and_comes_again_from_its_station(yure, table):
     yure("verify", table.center)
 
 
+def test_damage_is_an_alarm_until_it_is_repaired(yure, table, tmp_path):
+    def is_alarmed():
+        with exclusive(table.center, "a center"):
+            return "damage" in str(yure("status", table.center, "--json")["alarms"])
+
+    rot(table.file, table.whole[0][9])
+    assert not is_alarmed()
+    yure("verify", table.center, code=1)
+    assert is_alarmed()
+    assert "All is repaired" in yure(
+        "verify", table.center, "--repair", "--from", tmp_path / "other"
+    )
+    assert not is_alarmed()
+
+
 def test_what_no_station_has_is_counted_as_gone(yure, table):
     rot(table.file, table.whole[0][9])
     shutil.rmtree(table.folder / "A" / "ring")
