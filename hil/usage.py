@@ -33,8 +33,8 @@ class Usage(msgspec.Struct, frozen=True):
         )
 
 
-def family_of(pid: int) -> list[Usage]:
+def usages_of(pid: int) -> list[Usage]:
     """Of a process and of all below it."""
     with suppress(OSError, KeyError):  # it has just ended
-        return [Usage.of(pid), *(usage for child in children_of(pid) for usage in family_of(child))]
+        return [Usage.of(pid), *(usage for child in children_of(pid) for usage in usages_of(child))]
     return []

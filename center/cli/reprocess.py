@@ -70,11 +70,8 @@ def reprocess(
         )
     if not is_center and any(out.resolve().is_relative_to(path.resolve()) for path in paths):
         raise UsageError(f"{out}: it lies among the records, and would be read as one")
-    problems, outdated, journal_path = (
-        list[str](),
-        list[str](),
-        out.with_name(f"{out.name}.progress"),
-    )
+    problems, outdated = list[str](), list[str]()
+    journal_path = out.with_name(f"{out.name}.progress")
     with ExitStack() as stack:
         if not stack.enter_context(try_exclusive(journal_path)):
             raise UsageError(f"{out}: another `yure reprocess` is writing it")

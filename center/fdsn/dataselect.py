@@ -41,10 +41,8 @@ def plan(store: Store, network: str, query: Query) -> list[Cut]:
     windows = defaultdict[tuple[str, int], list[Window]](list)
     identities = {code: [channel_id(network, code, i) for i in range(3)] for code in codes}
     for selection in query.selections:
-        if query.values["starttime"] is None and (selection.start_ns, selection.end_ns) == (
-            0,
-            LATEST_NS,
-        ):
+        is_unbounded = selection.start_ns == 0 and selection.end_ns == LATEST_NS
+        if is_unbounded and query.values["starttime"] is None:
             raise QueryError("starttime and endtime are needed")
         if selection.end_ns - selection.start_ns > LONGEST_DAYS * DAY_NS:
             raise QueryError(
@@ -93,10 +91,8 @@ def _within(segment: mseed.Segment, window: Window) -> mseed.Segment | None:
     stop = min(segment.samples, (window[1] - segment.start_ns) * rate_hz // SECOND_NS + 1)
     if first >= stop:
         return None
-    start_ns, counts = (
-        segment.start_ns + first * SECOND_NS // rate_hz,
-        np.concatenate(segment.parts),
-    )
+    start_ns = segment.start_ns + first * SECOND_NS // rate_hz
+    counts = np.concatenate(segment.parts)
     return msgspec.structs.replace(
         segment, start_ns=start_ns, parts=[counts[first:stop]], samples=stop - first
     )

@@ -167,24 +167,28 @@ def run_gateway(folder: Path, clock: Clock, stop: threading.Event) -> None:
 
     def turn(now_s: float) -> None:
         nonlocal gateway, looked_s
-        now, own, gateway = Moment(clock.now_ns(), now_s, time.time()), gateway, None
+        now = Moment(clock.now_ns(), now_s, time.time())
         try:
-            if own is None or now_s >= looked_s + _LOOK_S:
+            if gateway is None or now_s >= looked_s + _LOOK_S:
                 looked_s, feeds = now_s, feeds_in_service(store, now.utc_ns)
-                if own is None or own.feeds != feeds:
-                    if own:
-                        own.close()
-                    (own := Gateway(store, feeds, now)).start()
-                own.note_troubles(now_s)
-            own.turn(now)
-            gateway = own
-        finally:
-            if own and not gateway:  # the store has failed, and all begins anew from the bookmarks
-                own.close()
-        if own.live:
+                if gateway is None or gateway.feeds != feeds:
+                    drop()
+                    (gateway := Gateway(store, feeds, now)).start()
+                gateway.note_troubles(now_s)
+            gateway.turn(now)
+        except Exception:
+            drop()  # all begins anew from the bookmarks
+            raise
+        if gateway.live:
             with suppress(zmq.Again):
-                feeder.send(msgspec.msgpack.encode(own.live), zmq.NOBLOCK)
-            own.live.clear()
+                feeder.send(msgspec.msgpack.encode(gateway.live), zmq.NOBLOCK)
+            gateway.live.clear()
+
+    def drop() -> None:
+        nonlocal gateway
+        if gateway:
+            gateway.close()
+        gateway = None
 
     context: zmq.Context[Socket] = zmq.Context()
     with Store(folder) as store, closing(Lines(folder, context).feeder()) as feeder:

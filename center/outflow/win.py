@@ -33,13 +33,10 @@ _MOST_REQUESTS = 64  # between two datagrams
 class _Recipient:
     def __init__(self, address: str) -> None:
         self.socket: socket.socket | None = None
-        self.trouble: str | None = None
-        self._address, self._numbering, self._resolve_at_s = address, Numbering(), 0.0
+        self._address, self._numbering = address, Numbering()
 
-    def resolve(self, now_s: float) -> None:
-        if now_s < self._resolve_at_s:
-            return
-        self._resolve_at_s = now_s + _RESOLVED_FOR_S
+    def resolve(self) -> str | None:
+        """Returns its trouble, if it has one."""
         try:
             family, kind, _, _, place = socket.getaddrinfo(
                 *split_address(self._address), type=socket.SOCK_DGRAM
@@ -48,9 +45,9 @@ class _Recipient:
                 self.socket = socket.socket(family, kind)
                 self.socket.setblocking(False)
             self.socket.connect(place)  # so that nobody else's requests are heard
-            self.trouble = None
         except OSError as error:
-            self.trouble = f"WIN is not sent to {self._address}: {cause(error)}"
+            return f"WIN is not sent to {self._address}: {cause(error)}"
+        return None
 
     def send(self, body: bytes) -> None:
         self._put(self._numbering.datagram(body))
@@ -74,13 +71,14 @@ class Sender:
         self._store, self._settings = store, settings.win
         self._follower, self._zone = Follower(store, "win"), ZoneInfo(settings.win.time_zone)
         self._recipients = list(map(_Recipient, settings.win.to))
-        self._channels: dict[str, int] = {}
+        self._channels: dict[str, int | None] = {}
+        self._resolve_at_s = 0.0
 
     def turn(self, now_s: float) -> None:
-        for recipient in self._recipients:
-            recipient.resolve(now_s)
-        troubles = "; ".join(r.trouble for r in self._recipients if r.trouble)
-        self._store.note_trouble("win", troubles or None)
+        if now_s >= self._resolve_at_s:
+            self._resolve_at_s = now_s + _RESOLVED_FOR_S
+            troubles = [recipient.resolve() for recipient in self._recipients]
+            self._store.note_trouble("win", "; ".join(filter(None, troubles)) or None)
         notes = self._follower.news(_MOST_BLOCKS, now_s)
         blocks = sorted(self._channel_blocks(blocks_of(self._store, (n for _, n in notes))))
         for body in bodies_of(blocks, self._settings.format == "win32", self._zone):
@@ -106,8 +104,8 @@ class Sender:
         """WIN cannot mark a gap, so a second that lacks a sample is left out."""
         for code, blocks in news:
             if code not in self._channels:
-                self._channels = first_channels(self._store, self._settings)
-            if (first := self._channels.get(code)) is None:
+                self._channels |= {code: None, **first_channels(self._store, self._settings)}
+            if (first := self._channels[code]) is None:  # the numbers have run out
                 continue
             for (start_ns, _), own in groupby(blocks, lambda b: (b.head.start_ns, b.head.rate_hz)):
                 block, *others = own

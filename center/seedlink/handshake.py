@@ -53,10 +53,10 @@ class Lines:
 
 
 class Handshake:
-    def __init__(self, shelf: Offer) -> None:
+    def __init__(self, offer: Offer) -> None:
         self.version, self.wishes = 3, list[Wish]()
         self.is_over = self.is_dialup = self.has_left = False
-        self._shelf = shelf
+        self._offer = offer
         self._wish: Wish | None = Wish("*")  # None after a station that was refused
         self._is_multi = self._is_batch = self._is_extended = self._has_begun = False
         self._wildcards = 0
@@ -83,7 +83,7 @@ class Handshake:
 
     def _commands(self) -> dict[str, Callable[[list[str]], bytes]]:
         shared = {
-            "HELLO": lambda _: info.hello(self._shelf.name),
+            "HELLO": lambda _: info.hello(self._offer.name),
             "SLPROTO": self._choose_version,
             "USERAGENT": lambda _: _OK,
             "STATION": self._station,
@@ -121,7 +121,7 @@ class Handshake:
             raise Refusal("UNSUPPORTED", "use AUTH USERPASS NAME TOKEN")
         if len(arguments) != 2 + (kind == "USERPASS"):
             raise Refusal("ARGUMENTS", "use AUTH USERPASS NAME TOKEN")
-        if not self._shelf.admit(arguments[-1]):
+        if not self._offer.admit(arguments[-1]):
             raise Refusal("AUTH", "the token is unknown")
         return _OK
 
@@ -145,7 +145,7 @@ class Handshake:
         text = (
             arguments[0]
             if self.version == 4
-            else f"{[*arguments, self._shelf.network][1]}_{arguments[0]}"
+            else f"{[*arguments, self._offer.network][1]}_{arguments[0]}"
         )
         wish = Wish(parse_pattern(text))
         is_wild = wish.is_wild
@@ -153,7 +153,7 @@ class Handshake:
             raise Refusal(
                 "LIMIT", f"up to {_MOST_STATIONS} stations, or {_MOST_WILDCARDS} patterns"
             )
-        if not (is_wild or self._shelf.stations(wish)):
+        if not (is_wild or self._offer.stations(wish)):
             raise Refusal("ARGUMENTS", "there is no such station")
         self._wish, self._wildcards = wish, self._wildcards + is_wild
         self.wishes.append(wish)
@@ -213,7 +213,7 @@ class Handshake:
         # Clients of version 3 drop the fraction, so their last second counts whole.
         more_ns = SECOND_NS * (self.version == 3)
         end_ns = ends_ns[0] + more_ns if ends_ns else LATEST_NS
-        if self._shelf.held_s(replace(wish, start_ns=start_ns, end_ns=end_ns)) > MOST_WINDOW_S:
+        if self._offer.held_s(replace(wish, start_ns=start_ns, end_ns=end_ns)) > MOST_WINDOW_S:
             raise self._given_up("LIMIT", f"a window may hold up to {MOST_WINDOW_S} s of samples")
         wish.start_ns, wish.end_ns = start_ns, end_ns
 
@@ -247,7 +247,7 @@ class Handshake:
 
     def _info(self, arguments: list[str]) -> bytes:
         item, station, stream = (*arguments, "", "", "")[:3]
-        item, name = item.upper(), self._shelf.name
+        item, name = item.upper(), self._offer.name
         try:
             is_listed = item in ("STATIONS", "STREAMS", "ALL")
             holdings = self._holdings(station or "*") if is_listed else []
@@ -260,8 +260,8 @@ class Handshake:
 
     def _holdings(self, pattern: str) -> list[Holding]:
         wish = Wish(parse_pattern(pattern))
-        return self._shelf.holdings(wish) if self._shelf.is_admitted() else []
+        return self._offer.holdings(wish) if self._offer.is_admitted() else []
 
     def _check_admitted(self) -> None:
-        if not self._shelf.is_admitted():
+        if not self._offer.is_admitted():
             raise Refusal("UNAUTHORIZED", "give a token with AUTH, or be in seedlink.allow")

@@ -14,7 +14,7 @@ from center.store.packets import Packet, Packets
 from center.store.store import Store
 from center.stored_counts import timed_between
 from common.spans import Run, SpanSet
-from common.utc import SECOND_NS
+from common.utc import SECOND_NS, seconds_covering
 
 _LISTED_FOR_S, _SLICE_S = 2.0, 10
 
@@ -56,7 +56,7 @@ class Shelf:
 
     def runs(self, station: str, start_ns: int, end_ns: int) -> Runs:
         # A repaired block reaches into the next second.
-        seconds = start_ns // SECOND_NS - 1, -(-end_ns // SECOND_NS)
+        seconds = seconds_covering(start_ns - SECOND_NS, end_ns)
         return {code: self.store.blocks.runs(code, *seconds) for code in self._codes()[station]}
 
     def held_s(self, wish: Wish) -> int:

@@ -21,7 +21,7 @@ from hil.motion.programme import GAL_PER_COUNT
 from hil.processes import Service
 from hil.rig import CENTER, Rig
 from hil.scenario.performance import CENTER_SETTINGS
-from hil.usage import family_of
+from hil.usage import usages_of
 
 HOURS, SPEED = 4, 40
 _RATE_HZ, _RING_MIB = 200, 4
@@ -78,10 +78,8 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
             median(v[-quarter:]) - median(v[quarter : 2 * quarter])
             for v in (mib, descriptors, threads)
         ]
-        early, late = (
-            log_bytes[2 * quarter] - log_bytes[quarter],
-            log_bytes[-1] - log_bytes[-quarter],
-        )
+        early = log_bytes[2 * quarter] - log_bytes[quarter]
+        late = log_bytes[-1] - log_bytes[-quarter]
         figures += [
             Figure.at_most(f"{who}: peak memory", mib.max(), "MiB", 80 if name == _CODE else 1024),
             Figure.at_most(f"{who}: growth of memory", growths[0], "MiB", most_mib),
@@ -99,7 +97,7 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
 
 
 def _look(service: Service) -> tuple[float, ...]:
-    family = family_of(service.pid)
+    family = usages_of(service.pid)
     sums = (
         sum(getattr(u, key) for u in family) for key in ("resident_mib", "descriptors", "threads")
     )

@@ -18,7 +18,7 @@ from common.keys import load_key
 from hil.load.plan import Member, Plan, Tick
 from hil.processes import Service, python_command
 from hil.rig import CENTER, Rig
-from hil.usage import Usage, family_of
+from hil.usage import Usage, usages_of
 
 GENERATOR = "the generator"
 _LOOK_S = 0.5
@@ -92,5 +92,5 @@ class Trial:
         self.ticks += [msgspec.json.decode(line, type=Tick) for line in lines if line[:1] == b"{"]
         if center := self.rig.services.get(CENTER):
             self.peak_mib = max(
-                self.peak_mib, sum(usage.resident_mib for usage in family_of(center.pid))
+                self.peak_mib, sum(usage.resident_mib for usage in usages_of(center.pid))
             )

@@ -12,7 +12,7 @@ from hil.rig import CENTER
 from hil.scenario.operator import EVER_S, Finding, backup_folder, run_yure
 from hil.scenario.script import Script
 from hil.scenario.stand import Action, Stage
-from hil.usage import Usage, family_of
+from hil.usage import Usage, usages_of
 
 _GROWTH_MIB = 3.0  # of a process, as caches fill
 
@@ -37,10 +37,8 @@ class Rescuer:
         yield from self._found
         for code, acked in self._acked.items():
             held = list(self._rig.store.blocks.read(code, *EVER_S))
-            lacking, doubled = (
-                set(acked) - set(held),
-                len(held) - SpanSet(decode_head(b).span for b in held).blocks,
-            )
+            lacking = set(acked) - set(held)
+            doubled = len(held) - SpanSet(decode_head(b).span for b in held).blocks
             found = f"of {len(acked)} blocks, {len(lacking)} lack and {doubled} are doubled"
             yield code, "after the restore", bool(acked) and not (lacking or doubled), found
         for name, after in self._usages().items() if self._before else ():
@@ -53,7 +51,7 @@ class Rescuer:
             yield name, "flat", is_flat, f"memory grew by {mib:.1f} MiB, and descriptors by {files}"
 
     def _usages(self) -> dict[str, list[Usage]]:
-        return {name: family_of(service.pid) for name, service in self._rig.services.items()}
+        return {name: usages_of(service.pid) for name, service in self._rig.services.items()}
 
     def _restore(self) -> None:
         rig = self._rig
