@@ -118,6 +118,9 @@ class EventStation(Measures, frozen=True):
     overruled: Overruling | None = None
 
 
+OWN = "early estimate"  # the array's own, in place of an agency
+
+
 class Hypocentre(Struct, frozen=True):
     id: str  # with its agency, as in JMA:20110311144640
     agency: str

@@ -1,6 +1,5 @@
 """The entry of each process that `yure serve` starts: `python -m center.roles ROLE DIR`."""
 
-import gc
 import os
 import sys
 import threading
@@ -8,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from center.processes.pulse import report_to_supervisor
+from center.processes.tuning import tune_interpreter
 from center.settings import CenterSettings, load_center_settings
 from common import command
 from common.utc import process_clock
@@ -24,7 +24,6 @@ _NICENESS = {
     "replay": 15,
 }
 _MAKERS = ("report", "maps", "publication", "packing", "replay")
-_YOUNG_OBJECTS = 50_000  # with fewer, a large array's collections hold a process up for long
 
 
 def standing_roles(settings: CenterSettings) -> list[str]:
@@ -49,7 +48,6 @@ def _run(role: str, folder: Path, *arguments: str) -> None:
 
     threading.Thread(target=stop_with_supervisor, daemon=True).start()
     report_to_supervisor()
-    gc.set_threshold(_YOUNG_OBJECTS)
     os.nice(_NICENESS.get(role, 0))
     settings, clock = load_center_settings(folder), process_clock()
     match role:
@@ -128,5 +126,5 @@ def _run(role: str, folder: Path, *arguments: str) -> None:
 
 
 if __name__ == "__main__":
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    tune_interpreter()
     command.run(lambda: _run(sys.argv[1], Path(sys.argv[2]), *sys.argv[3:]))

@@ -3,7 +3,6 @@
 from msgspec.structs import replace
 
 from center.agency.matching import (
-    OWN,
     arrival_ns,
     hypocentral_km,
     is_located,
@@ -11,7 +10,7 @@ from center.agency.matching import (
     likely_pga_gal,
     misfit,
 )
-from center.documents import Service
+from center.documents import OWN, Service
 from center.settings import AgencySection
 from center.store.changes import Change
 from center.store.events import Onset

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from center.documents import Event, Hypocentre
+from center.documents import OWN, Event, Hypocentre
 from center.geo import Position, distance_km, position_of
 from center.store.quakes import Quake
 from common.utc import SECOND_NS, from_iso, to_iso, to_ns
 
 OPERATOR, JMA = "operator", "JMA"
-OWN = "early estimate"  # the array's own, in place of an agency
 _FASTEST_KMS, _SLOWEST_KMS = 8.5, 2.8
 _EARLY_S, _LATE_S = 5.0, 30.0  # for the errors of a location, and a rupture's length
 _USUAL_DEPTH_KM = 10.0

@@ -14,7 +14,6 @@ from center.cli.queries import open_center
 from common.command import JsonFlag, complain, print_json, printable
 from common.errors import UsageError
 from common.files import is_held
-from common.wire import Progress
 
 if TYPE_CHECKING:
     from center.documents import CommandEntry
@@ -46,6 +45,7 @@ def control(
 ) -> None:
     """Send a command to stations. It waits at the center for one that is offline."""
     from center.actions.control import Command
+    from common.wire import Progress
 
     chosen = {"stations": stations or (), "group": group, "all": everyone}
     given = {"settings": settings or (), "start": start, "end": end}
@@ -91,6 +91,7 @@ def print_commands(entries: "list[CommandEntry]") -> None:
     """Each station's newest log follows the table."""
     from center import wording
     from center.cli.tables import print_table
+    from common.wire import Progress
 
     logs = {e.station: e for e in entries if e.action == Order.LOG and e.progress == Progress.DONE}
     rows = (

@@ -1,7 +1,5 @@
 """The table of subcommands."""
 
-import os
-
 from center.cli import (
     access,
     alerts,
@@ -22,6 +20,7 @@ from center.cli import (
     updates,
     upkeep,
 )
+from center.processes.tuning import tune_interpreter
 from common import command
 
 app = command.new_app("yure: run a strong-motion array, and measure strong-motion records.")
@@ -91,5 +90,5 @@ app.command()(analyses.noise)
 
 
 def main() -> None:
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its arrays are too small to share out
+    tune_interpreter()
     command.run(app)

@@ -12,8 +12,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from center import wording
-from center.agency.matching import OWN
-from center.documents import EventStation, EventSummary, Hypocentre, StationStatus
+from center.documents import OWN, EventStation, EventSummary, Hypocentre, StationStatus
 from center.drawing.scales import degrees_text
 from center.realtime.documents import Estimate
 from center.settings import ArraySection, Language

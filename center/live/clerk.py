@@ -6,8 +6,7 @@ from collections import deque
 from pathlib import Path
 
 from center.agency.intake import take_quake
-from center.agency.matching import OWN
-from center.documents import Service
+from center.documents import OWN, Service
 from center.geo import distance_km
 from center.live.sites import on_ground, target_sites
 from center.processes.turning import keep_turning

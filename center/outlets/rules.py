@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 import msgspec
 from msgspec.structs import replace
 
-from center.agency.matching import OWN
-from center.documents import DataSource, Event, EventState, EventStation, Status
+from center.documents import OWN, DataSource, Event, EventState, EventStation, Status
 from center.outlets.letters import News
 from center.settings import CenterSettings, Rule
 from common.intensity import CLASSES

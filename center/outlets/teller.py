@@ -5,8 +5,8 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from center.agency.intake import observed_class
-from center.agency.matching import JMA, OPERATOR, OWN, UNSTATED_MAGNITUDE, is_located, is_same
-from center.documents import DataSource, Event, EventState, EventSummary
+from center.agency.matching import JMA, OPERATOR, UNSTATED_MAGNITUDE, is_located, is_same
+from center.documents import OWN, DataSource, Event, EventState, EventSummary
 from center.geo import distance_km
 from center.outlets.letters import News, Writer
 from center.outlets.recipients import Kind, Recipient, recipients_of

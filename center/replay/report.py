@@ -7,8 +7,7 @@ from itertools import chain, count
 import msgspec
 from msgspec.structs import asdict, replace
 
-from center.agency.matching import OWN
-from center.documents import Event, EventStation, FileRecord, Status
+from center.documents import OWN, Event, EventStation, FileRecord, Status
 from center.file_measures import measure_record
 from center.formats.record import Record
 from center.formats.source import FormatError

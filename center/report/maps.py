@@ -18,10 +18,14 @@ from center.report.drawn import Drawn
 def draw_maps(inputs: Inputs, title: str) -> Drawn:
     mapper, images = Mapper(inputs), {}
     warn_of_inputs(mapper)
-    for name, figure in _figures(mapper, title):
-        images[name] = to_bytes(figure)
-        del figure
-        gc.collect()  # a figure is a cycle of large arrays
+    gc.freeze()  # so that each collection has little to look at
+    try:
+        for name, figure in _figures(mapper, title):
+            images[name] = to_bytes(figure)
+            del figure
+            gc.collect()  # a figure is a cycle of large arrays
+    finally:
+        gc.unfreeze()
     refusal = mapper.refusal(Method.KRIGING)
     terms = None if refusal else mapper.surface(Quantity.INTENSITY).terms
     errors = validation(leave_one_out(mapper))

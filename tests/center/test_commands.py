@@ -1,5 +1,7 @@
 import json
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -22,6 +24,12 @@ def add(run, center, name, *more, code=0):
         *more,
         code=code,
     )
+
+
+def test_the_commands_load_without_numpy():
+    """Else `--help` is slow, and NumPy starts before its threads are limited."""
+    probe = "import sys, center.cli.main; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True) == "False\n"
 
 
 def test_a_new_station_is_listed_as_never_seen(run, center):

@@ -4,6 +4,8 @@ The ground is at rest before and after, so its velocity must come back to zero. 
 of the one step that leads from the first level to the last.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from center.measures.quality.channel import Channel
@@ -56,8 +58,15 @@ def correct_baseline(channel: Channel, level_gal: float) -> None:
 
 def _level(gal: Floats) -> tuple[float, float]:
     """A mean that waves hardly move, and how far that of each half differs from the other's."""
-    one, other = (np.average(h, weights=np.hanning(len(h))) for h in np.array_split(gal, 2))
+    middle = (len(gal) + 1) // 2
+    one, other = (half @ _weights(len(half)) for half in (gal[:middle], gal[middle:]))
     return float(one + other) / 2, float(abs(one - other) + gal.std() / 10)
+
+
+@lru_cache(maxsize=16)
+def _weights(length: int) -> Floats:
+    window = np.hanning(length)
+    return np.asarray(window / window.sum())
 
 
 def _velocity_spread(gal: Floats) -> float:

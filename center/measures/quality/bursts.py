@@ -4,7 +4,6 @@ Ground motion may begin at once, but it dies away. These stop as suddenly as the
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from center.measures.motion import stretches
 from center.measures.quality.channel import Channel
@@ -21,8 +20,10 @@ _ISLAND_SAMPLES = 3
 def drop_bursts(channel: Channel, bend: Floats, least_gal: float) -> bool:
     """Returns whether it found any."""
     peaks = np.maximum.reduceat(bend, np.arange(0, len(bend), _BLOCK))
-    padded = np.pad(peaks, _CALM_BLOCKS)
-    calm = sliding_window_view(padded, _CALM_BLOCKS).max(axis=1).clip(channel.quantum_gal)
+    padded = np.concatenate([np.zeros(_CALM_BLOCKS), peaks, np.zeros(_CALM_BLOCKS)])
+    calm = np.full(len(peaks) + _CALM_BLOCKS + 1, channel.quantum_gal)
+    for shift in range(_CALM_BLOCKS):
+        np.maximum(calm, padded[shift : shift + len(calm)], out=calm)
     before, after = calm[: len(peaks)], calm[_CALM_BLOCKS + 1 :]
     rises = np.maximum(peaks, padded[_CALM_BLOCKS + 1 : 1 - _CALM_BLOCKS])
     faults, done = [], -1

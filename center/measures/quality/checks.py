@@ -1,5 +1,7 @@
 """Runs every check on a record, in the order in which they do not mislead each other."""
 
+from statistics import median_low
+
 import msgspec
 import numpy as np
 
@@ -39,13 +41,15 @@ def clean(
         drop_flats(channel)
     live = [channel for channel in live if np.count_nonzero(np.isfinite(channel.gal)) > 2]
     # The middle one: a fault in one channel must not set the scale for all.
-    levels_gal = sorted(_level_gal(channel) for channel in live) or [0.0]
-    level_gal = levels_gal[(len(levels_gal) - 1) // 2]
+    levels_gal = {channel: _level_gal(channel) for channel in live}
+    level_gal = median_low(levels_gal.values() or [0.0])
     for channel in live:
         drop_spikes(channel, _LEAST_SPIKE_SHARE * level_gal)
         find_clipping(channel)
         correct_baseline(channel, level_gal)
-    _drop_deaf(live)
+        if channel.reasons:  # its samples may have changed
+            levels_gal[channel] = _level_gal(channel)
+    _drop_deaf(levels_gal)
     if len(live) == 3:
         _drop_deaf_seconds(live)
     reasons = tuple(reason for channel in channels for reason in channel.reasons)
@@ -95,12 +99,11 @@ def _drop_constant(channels: list[Channel], gal_per_count: float | None) -> list
     return [channel for channel, range_gal in zip(channels, ranges_gal, strict=True) if range_gal]
 
 
-def _drop_deaf(channels: list[Channel]) -> None:
+def _drop_deaf(levels_gal: dict[Channel, float]) -> None:
     """A sensor that has come off its wire gives only noise, while the others shake."""
-    whole = [channel for channel in channels if np.isfinite(channel.gal).mean() > 0.9]
-    levels_gal = [_level_gal(channel) for channel in whole]
-    strongest_gal = max(levels_gal, default=0.0)
-    for channel, level_gal in zip(whole, levels_gal, strict=True):
+    whole = {c: level for c, level in levels_gal.items() if np.isfinite(c.gal).mean() > 0.9}
+    strongest_gal = max(whole.values(), default=0.0)
+    for channel, level_gal in whole.items():
         if (
             strongest_gal >= _SURE_SHAKING_GAL
             and max(level_gal, channel.quantum_gal) < _DEAD_SHARE * strongest_gal
