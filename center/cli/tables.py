@@ -17,8 +17,6 @@ from center.documents import (
     Service,
     StationEntry,
 )
-from center.language.speech import Speech
-from center.settings import ArraySection
 from common.command import printable
 
 _MEASURE_HEADS = (">Intensity", "Class", ">PGA gal", ">PGV cm/s", ">SI cm/s", ">Long", ">MMI")
@@ -88,6 +86,10 @@ def print_event(event: Event) -> None:
     print(f"Event {event.id} ({labels}), revision {event.revision}")
     print(f"First trigger {wording.moment(event.first_trigger)} UTC; {wording.tally(event)}")
     if source := event.hypocentre:
+        # They bring in the store, which `yure measure` should not wait for.
+        from center.language.speech import Speech
+        from center.settings import ArraySection
+
         words = Speech(ArraySection()).source(source)
         print(printable(f"Hypocentre {wording.moment(source.time)} UTC, {words}"))
     print()

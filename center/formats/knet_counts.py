@@ -43,10 +43,9 @@ def _parse_columns(data: bytes, lines: int, width: int) -> NDArray[np.int64] | N
     spaces = (octets == ord(" ")).view("<u8")
     lead = ~(digits * np.uint64(0xFF))  # the bytes before the digits, which are the low ones
     first_digit = lead + np.uint64(1)
-    is_negative = minus != 0
     is_wrong = (digits | minus | spaces) ^ _EACH_BYTE
     is_wrong |= lead & first_digit
-    is_wrong |= (minus ^ (first_digit >> np.uint64(8))) * is_negative
+    is_wrong |= minus & ~(first_digit >> np.uint64(8))
     if is_wrong.any() or not digits.all():
         return None
     words &= digits * np.uint64(0x0F)
@@ -60,7 +59,7 @@ def _parse_columns(data: bytes, lines: int, width: int) -> NDArray[np.int64] | N
         words >>= np.uint64(bits)
         words &= np.uint64(mask)
     counts = words.view("<i8")
-    counts *= 1 - 2 * is_negative.view(np.int8)
+    counts *= 1 - 2 * (minus != 0).view(np.int8)
     return counts
 
 

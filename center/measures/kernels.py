@@ -54,56 +54,81 @@ def _larger(one: Any, other: Any) -> Any:
 
 
 @compiled()
-def _keep(bank: Singles, lane: int, row: int, value: Any) -> None:
+def _keep(bank: Singles, lane: int, row: int, one: Any, other: Any) -> None:
     at = PEAKS + row * LANES + lane
-    bank[at] = _larger(abs(value), bank[at])
+    bank[at] = _larger(_larger(abs(one), abs(other)), bank[at])
+
+
+@compiled()
+def _pair(series: Singles, row: int, i: int) -> tuple[Any, Any]:
+    """Two samples from `i`. An odd length begins at -1, with a sample of rest."""
+    return series[row, i] if i >= 0 else np.float32(0), series[row, i + 1]
+
+
+@compiled()
+def _two_steps(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
+    """Returns q at both samples. Two at once halve the loads and stores."""
+    at = STATES + 2 * LANES * component + lane
+    re, im, re1, im1 = _advance(bank, lane, bank[at], bank[at + LANES], acc)
+    bank[at], bank[at + LANES], re2, im2 = _advance(bank, lane, re, im, next_acc)
+    return re1, im1, re2, im2
 
 
 @compiled()
 def _track(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> None:
-    """Two samples at once, which halves the loads and stores."""
-    at = STATES + 2 * LANES * component + lane
-    re, im, re1, im1 = _advance(bank, lane, bank[at], bank[at + LANES], acc)
-    bank[at], bank[at + LANES], re2, im2 = _advance(bank, lane, re, im, next_acc)
+    re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
     vel_im, acc_re, acc_im = bank[VEL_IM + lane], bank[ACC_RE + lane], bank[ACC_IM + lane]
-    _keep(bank, lane, 3 * component, _larger(abs(im1), abs(im2)))
-    _keep(bank, lane, 3 * component + 1, _larger(abs(re1 + vel_im * im1), abs(re2 + vel_im * im2)))
-    first, second = acc_re * re1 + acc_im * im1, acc_re * re2 + acc_im * im2
-    _keep(bank, lane, 3 * component + 2, _larger(abs(first), abs(second)))
+    _keep(bank, lane, 3 * component, im1, im2)
+    _keep(bank, lane, 3 * component + 1, re1 + vel_im * im1, re2 + vel_im * im2)
+    _keep(bank, lane, 3 * component + 2, acc_re * re1 + acc_im * im1, acc_re * re2 + acc_im * im2)
 
 
 @compiled("(f4[::1], i8, f4[:, ::1], i8)")
 def component_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
     """For each component, three rows of peaks: Im q, relative velocity, absolute acceleration."""
-    rest = np.float32(0)
-    for i in range(-(length % 2), length, 2):  # an odd length begins with a sample of rest
-        ns, ew, ud = (acc[0, i], acc[1, i], acc[2, i]) if i >= 0 else (rest, rest, rest)
-        next_ns, next_ew, next_ud = acc[0, i + 1], acc[1, i + 1], acc[2, i + 1]
+    for i in range(-(length % 2), length, 2):
+        ns, ew, ud = _pair(acc, 0, i), _pair(acc, 1, i), _pair(acc, 2, i)
         for lane in range(min(lanes, LANES)):
-            _track(bank, lane, 0, ns, next_ns)
-            _track(bank, lane, 1, ew, next_ew)
-            _track(bank, lane, 2, ud, next_ud)
+            _track(bank, lane, 0, ns[0], ns[1])
+            _track(bank, lane, 1, ew[0], ew[1])
+            _track(bank, lane, 2, ud[0], ud[1])
+
+
+@compiled()
+def _velocities(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
+    re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
+    return re1 + bank[VEL_IM + lane] * im1, re2 + bank[VEL_IM + lane] * im2
+
+
+@compiled("(f4[::1], i8, f4[:, ::1], i8)")
+def azimuth_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
+    """Peaks of relative velocity along eight azimuths."""
+    for i in range(-(length % 2), length, 2):
+        ns, ew = _pair(acc, 0, i), _pair(acc, 1, i)
+        for lane in range(min(lanes, LANES)):
+            n1, n2 = _velocities(bank, lane, 0, ns[0], ns[1])
+            e1, e2 = _velocities(bank, lane, 1, ew[0], ew[1])
+            _keep(bank, lane, 0, n1, n2)
+            _keep(bank, lane, 1, _COS * n1 + _SIN * e1, _COS * n2 + _SIN * e2)
+            _keep(bank, lane, 2, _HALF * (n1 + e1), _HALF * (n2 + e2))
+            _keep(bank, lane, 3, _SIN * n1 + _COS * e1, _SIN * n2 + _COS * e2)
+            _keep(bank, lane, 4, e1, e2)
+            _keep(bank, lane, 5, _COS * e1 - _SIN * n1, _COS * e2 - _SIN * n2)
+            _keep(bank, lane, 6, _HALF * (e1 - n1), _HALF * (e2 - n2))
+            _keep(bank, lane, 7, _SIN * e1 - _COS * n1, _SIN * e2 - _COS * n2)
 
 
 @compiled("(f4[::1], i8, f4[:, ::1], f4[:, ::1], i8)")
-def horizontal_peaks(bank: Singles, lanes: int, acc: Singles, ground: Singles, length: int) -> None:
-    """Peaks of velocity less that of `ground`: along eight azimuths, then its squared norm."""
-    for i in range(length):
-        ns, ew, ground_ns, ground_ew = acc[0, i], acc[1, i], ground[0, i], ground[1, i]
+def absolute_peaks(bank: Singles, lanes: int, acc: Singles, ground: Singles, length: int) -> None:
+    """The peak of the squared horizontal velocity, less that of `ground`."""
+    for i in range(-(length % 2), length, 2):
+        ns, ew = _pair(acc, 0, i), _pair(acc, 1, i)
+        north, east = _pair(ground, 0, i), _pair(ground, 1, i)
         for lane in range(min(lanes, LANES)):
-            re, im = _step(bank, lane, 0, ns)
-            north = re + bank[VEL_IM + lane] * im - ground_ns
-            re, im = _step(bank, lane, 1, ew)
-            east = re + bank[VEL_IM + lane] * im - ground_ew
-            _keep(bank, lane, 0, north)
-            _keep(bank, lane, 1, _COS * north + _SIN * east)
-            _keep(bank, lane, 2, _HALF * (north + east))
-            _keep(bank, lane, 3, _SIN * north + _COS * east)
-            _keep(bank, lane, 4, east)
-            _keep(bank, lane, 5, _COS * east - _SIN * north)
-            _keep(bank, lane, 6, _HALF * (east - north))
-            _keep(bank, lane, 7, _SIN * east - _COS * north)
-            _keep(bank, lane, 8, north * north + east * east)
+            n1, n2 = _velocities(bank, lane, 0, ns[0], ns[1])
+            e1, e2 = _velocities(bank, lane, 1, ew[0], ew[1])
+            n1, n2, e1, e2 = n1 - north[0], n2 - north[1], e1 - east[0], e2 - east[1]
+            _keep(bank, lane, 0, n1 * n1 + e1 * e1, n2 * n2 + e2 * e2)
 
 
 @compiled("(f4[::1], i8, f4[:, ::1], i8, f4[:, ::1])")
@@ -127,17 +152,3 @@ def rotated_peaks(bank: Singles, lanes: int, acc: Singles, length: int, axes: Si
             for lane in range(lanes):
                 least[lane] = peaks[lane].min() ** 2
     return peaks
-
-
-@compiled("(f8[::1], f8[:, :])")
-def biquad(taps: NDArray[np.float64], series: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Each row through the section (b0, b1, b2, a1, a2), from rest."""
-    b0, b1, b2, a1, a2 = taps[0], taps[1], taps[2], taps[3], taps[4]
-    out = np.empty(series.shape)
-    for row in range(series.shape[0]):
-        first = second = 0.0
-        for i in range(series.shape[1]):
-            x = series[row, i]
-            out[row, i] = y = b0 * x + first
-            first, second = b1 * x - a1 * y + second, b2 * x - a2 * y
-    return out

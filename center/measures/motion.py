@@ -52,10 +52,12 @@ def squared_norm(series: Floats) -> Floats:
     return squares
 
 
-def stretches(mask: Mask) -> list[tuple[int, int]]:
+def stretches(mask: Mask, shortest: int = 1) -> list[tuple[int, int]]:
     """The first and stop index of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
+    return [(a, b) for a, b in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()]
 
 
 def fast_length(least: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from center.measures import scans
 from center.measures.motion import Motion, fast_length
 from common.block import GRAVITY_GAL, Floats
 
@@ -41,10 +42,7 @@ def _integrators(length: int, rate_hz: float, corner_hz: float) -> NDArray[np.co
 
 def peaks(series: Floats) -> list[float]:
     """Of the three-component vector, the horizontal vector, NS, EW and UD."""
-    squares = series * series
-    horizontal = squares[0] + squares[1]
-    largest = ((horizontal + squares[2]).max(), horizontal.max(), *squares.max(axis=1))
-    return [math.sqrt(square) for square in largest]
+    return [math.sqrt(square) for square in scans.largest_squares(series)]
 
 
 def sums(acc_gal: Floats, rate_hz: float) -> list[tuple[float, float, float]]:
@@ -53,11 +51,9 @@ def sums(acc_gal: Floats, rate_hz: float) -> list[tuple[float, float, float]]:
     Arias intensity is π/2g ∫a² dt, in m/s. CAV is ∫|a| dt, in cm/s. The significant duration is
     the time in which the Arias intensity grows from 5% to 95%.
     """
-    squares = acc_gal * acc_gal
     results = []
-    for row in (squares.sum(axis=0), *squares):
-        growth = row.cumsum()
+    for growth, size_gal in zip(*scans.running_squares(acc_gal), strict=True):
         first, last = growth.searchsorted(np.multiply(_DURATION_SHARES, growth[-1]))
         arias_ms = math.pi / (2 * GRAVITY_GAL) * float(growth[-1]) / rate_hz / 100
-        results.append((arias_ms, float(np.sqrt(row).sum()) / rate_hz, int(last - first) / rate_hz))
+        results.append((arias_ms, size_gal / rate_hz, int(last - first) / rate_hz))
     return results

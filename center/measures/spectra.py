@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from center.measures import kernels
+from center.measures import kernels, scans
 from center.measures.motion import Motion
 from center.measures.oscillators import Bank, Drive
 from common.block import Floats
@@ -100,20 +100,17 @@ def si_value(motion: Motion) -> float:
     factor = math.ceil(_SI_RATE_HZ / motion.rate_hz)
     rows, length = Drive(motion).at(factor)
     bank = Bank(_SI_PERIODS_S, SI_DAMPING, factor * motion.rate_hz)
-    kernels.horizontal_peaks(
-        bank.array, bank.lanes, rows, np.zeros((2, length), np.float32), length
-    )
+    kernels.azimuth_peaks(bank.array, bank.lanes, rows, length)
     return float((bank.peaks[: kernels.SI_AZIMUTHS] @ _SI_WEIGHTS).max())
 
 
 def long_period_response_cms(motion: Motion) -> float:
     """JMA's Sva: the peak horizontal absolute velocity response from 1.6 to 7.8 s."""
-    acc_gal = kernels.biquad(_long_period_high_pass(motion.rate_hz), motion.acc_gal[:2])
-    ground_cms = (acc_gal.cumsum(axis=1) - acc_gal / 2) / motion.rate_hz
+    taps = _long_period_high_pass(motion.rate_hz)
+    acc_gal, ground_cms = scans.filtered_with_integral(taps, motion.acc_gal[:2], motion.rate_hz)
     bank = Bank(_LONG_PERIODS_S, _LONG_PERIOD_DAMPING, motion.rate_hz)
-    rows, ground = acc_gal.astype(np.float32), ground_cms.astype(np.float32)
-    kernels.horizontal_peaks(bank.array, bank.lanes, rows, ground, rows.shape[1])
-    return math.sqrt(bank.peaks[kernels.SI_AZIMUTHS].max())
+    kernels.absolute_peaks(bank.array, bank.lanes, acc_gal, ground_cms, acc_gal.shape[1])
+    return math.sqrt(bank.peaks[0].max())
 
 
 def long_period_class(response_cms: float) -> int:

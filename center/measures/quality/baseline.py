@@ -27,9 +27,10 @@ def correct_baseline(channel: Channel, level_gal: float) -> None:
     known = gal if is_known.all() else gal[is_known]
     if len(known) < 4 * span:
         return
-    (first_gal, first_doubt), (last_gal, last_doubt) = _level(known[:span]), _level(known[-span:])
+    ends = known[:span], known[-span:]
+    first_gal, last_gal = (sum(_half_levels(end)) / 2 for end in ends)
     step_gal = last_gal - first_gal
-    if abs(step_gal) < max(least_gal, _TIMES_DOUBT * (first_doubt + last_doubt)):
+    if abs(step_gal) < least_gal or abs(step_gal) < _TIMES_DOUBT * sum(map(_doubt_gal, ends)):
         return
     at = len(known) - round(float((known - first_gal).sum()) / step_gal)
     if not span <= at <= len(known) - span:
@@ -56,11 +57,15 @@ def correct_baseline(channel: Channel, level_gal: float) -> None:
     channel.report([fault], outcome)
 
 
-def _level(gal: Floats) -> tuple[float, float]:
-    """A mean that waves hardly move, and how far that of each half differs from the other's."""
+def _half_levels(gal: Floats) -> list[float]:
+    """Means that waves hardly move."""
     middle = (len(gal) + 1) // 2
-    one, other = (half @ _weights(len(half)) for half in (gal[:middle], gal[middle:]))
-    return float(one + other) / 2, float(abs(one - other) + gal.std() / 10)
+    return [float(half @ _weights(len(half))) for half in (gal[:middle], gal[middle:])]
+
+
+def _doubt_gal(gal: Floats) -> float:
+    one, other = _half_levels(gal)
+    return abs(one - other) + float(gal.std()) / 10
 
 
 @lru_cache(maxsize=16)

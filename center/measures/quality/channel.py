@@ -25,7 +25,8 @@ def utc_clock(start_ns: int) -> Clock:
 def smallest_step_gal(gal: Floats) -> float:
     """The size of a count, as far as the samples show it."""
     steps = np.abs(np.diff(gal))
-    return float(np.min(steps, where=steps > 0, initial=_COARSEST_GAL))
+    np.putmask(steps, steps == 0, np.nan)
+    return float(np.fmin.reduce(steps, axis=None, initial=_COARSEST_GAL))
 
 
 class Channel:

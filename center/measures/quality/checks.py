@@ -67,17 +67,22 @@ def unchecked(acc_gal: Floats, rate_hz: float) -> Cleaned:
 
 
 def _span(acc_gal: Floats, rate_hz: float) -> tuple[int, int] | None:
-    known = np.flatnonzero(np.isfinite(acc_gal).any(axis=0))
-    is_enough = len(known) >= max(3, samples_needed(rate_hz))
-    return (int(known[0]), int(known[-1]) + 1) if is_enough else None
+    is_known = np.isfinite(acc_gal).any(axis=0)
+    if np.count_nonzero(is_known) < max(3, samples_needed(rate_hz)):
+        return None
+    return int(is_known.argmax()), len(is_known) - int(is_known[::-1].argmax())
 
 
 def _level_gal(channel: Channel) -> float:
     """Half the range that it spans for 0.3 s in all, which a few wild samples do not change."""
     known = channel.gal[np.isfinite(channel.gal)]
     rank = min(channel.samples(DURATION_S / 2), len(known) // 4)
-    known.sort()
-    return float(known[-1 - rank] - known[rank]) / 2 if len(known) else 0.0
+    if not len(known):
+        return 0.0
+    known.partition(rank)  # twice, as two ranks at once take the slow way
+    low_gal = known[rank]
+    known.partition(-1 - rank)
+    return float(known[-1 - rank] - low_gal) / 2
 
 
 def _drop_constant(channels: list[Channel], gal_per_count: float | None) -> list[Channel]:
@@ -99,9 +104,13 @@ def _drop_constant(channels: list[Channel], gal_per_count: float | None) -> list
     return [channel for channel, range_gal in zip(channels, ranges_gal, strict=True) if range_gal]
 
 
+def _known_share(channel: Channel) -> float:
+    return np.count_nonzero(np.isfinite(channel.gal)) / len(channel.gal)
+
+
 def _drop_deaf(levels_gal: dict[Channel, float]) -> None:
     """A sensor that has come off its wire gives only noise, while the others shake."""
-    whole = {c: level for c, level in levels_gal.items() if np.isfinite(c.gal).mean() > 0.9}
+    whole = {c: level for c, level in levels_gal.items() if _known_share(c) > 0.9}
     strongest_gal = max(whole.values(), default=0.0)
     for channel, level_gal in whole.items():
         if (
@@ -124,10 +133,10 @@ def _drop_deaf_seconds(channels: list[Channel]) -> None:
         [np.fmax.reduceat(c.gal, firsts) - np.fmin.reduceat(c.gal, firsts) for c in channels]
     )
     for i, channel in enumerate(channels):
-        others_gal = np.delete(ranges_gal, i, axis=0).min(axis=0)
+        others_gal = np.minimum(ranges_gal[i - 1], ranges_gal[i - 2])
         is_deaf = np.maximum(ranges_gal[i], channel.quantum_gal) < _DEAD_SHARE * others_gal
-        spans = stretches(is_deaf & (others_gal > _SURE_SHAKING_GAL))
-        spans = [(a * second, b * second) for a, b in spans if b - a >= _DEAF_S]
+        seconds = stretches(is_deaf & (others_gal > _SURE_SHAKING_GAL), _DEAF_S)
+        spans = [(a * second, b * second) for a, b in seconds]
         for first, stop in spans:
             channel.gal[first:stop] = np.nan
         channel.report([f"shows only noise from {channel.when(a)}" for a, _ in spans], "left out")

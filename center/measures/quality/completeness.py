@@ -42,8 +42,8 @@ def end_reasons(acc_gal: Floats, rate_hz: float, pga_gal: float) -> list[str]:
 
 def _strong_edge(verb: str, edge: Floats, pga_gal: float) -> list[str]:
     peak_gal = _peak_gal(edge)
-    noise_gal = _STRONG_COUNTS * smallest_step_gal(edge)
-    is_strong = peak_gal >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal, noise_gal)
+    is_large = peak_gal >= max(_STRONG_GAL, _STRONG_SHARE * pga_gal)
+    is_strong = is_large and peak_gal >= _STRONG_COUNTS * smallest_step_gal(edge)
     return [f"the record {verb} in strong motion ({peak_gal:.0f} gal)"] * is_strong
 
 
@@ -54,5 +54,6 @@ def ends_in_shaking(acc_gal: Floats, rate_hz: float, level_gal: float) -> bool:
 def _peak_gal(part: Floats) -> float:
     """About the part's own mean, so that a shifted baseline is no motion."""
     valid = np.isfinite(part)
-    mean = np.nansum(part, axis=1, keepdims=True) / valid.sum(axis=1, keepdims=True).clip(1)
+    counts = np.maximum(valid.sum(axis=1, keepdims=True), 1)
+    mean = part.sum(axis=1, keepdims=True, where=valid) / counts
     return float(np.sqrt(squared_norm(np.where(valid, part - mean, 0.0)).max(initial=0.0)))

@@ -20,11 +20,12 @@ _CLIPPED_QUANTA = 100  # a smaller swing comes back to its extreme by chance
 
 def drop_flats(channel: Channel) -> None:
     gal, shortest = channel.gal, channel.samples(_FLAT_S, least=10)
-    is_repeat = gal[1:] == gal[:-1]
-    if np.count_nonzero(is_repeat) < channel.samples(_LAST_FLAT_S, least=5):
+    is_repeat, fewest = gal[1:] == gal[:-1], channel.samples(_LAST_FLAT_S, least=5)
+    if np.count_nonzero(is_repeat) < fewest:
         return
     faults, cuts = [], []
-    for first, stop in _runs(is_repeat, channel.samples(_LAST_FLAT_S, least=5)):
+    for first, last in stretches(is_repeat, fewest - 1):
+        stop = last + 1
         is_long = stop - first >= shortest
         is_halted = not is_long and _is_halted(channel, first, stop)
         if not (is_long or is_halted or stop == len(gal)):
@@ -38,11 +39,6 @@ def drop_flats(channel: Channel) -> None:
     for first, stop in cuts:
         gal[first:stop] = np.nan
     channel.report(faults, "left out")
-
-
-def _runs(is_repeat: np.ndarray, shortest: int) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(is_repeat, prepend=False, append=False)).reshape(-1, 2)
-    return [(a, b + 1) for a, b in edges[edges[:, 1] - edges[:, 0] >= shortest - 1].tolist()]
 
 
 def _jump_gal(channel: Channel, first: int) -> float:

@@ -127,7 +127,7 @@ def _suspects(bend: Floats, least_gal: float, around: int) -> list[int]:
     if not len(large):
         return []
     sums = bend.cumsum()
-    first, last = (large - around).clip(0), (large + around).clip(max=len(bend) - 1)
+    first, last = np.maximum(large - around, 0), np.minimum(large + around, len(bend) - 1)
     ratios = bend[large] * (last - first) / (sums[last] - sums[first] + 1e-30)
     chosen = np.flatnonzero(ratios > _TIMES_MEAN)
     worst = chosen[np.argsort(-bend[large[chosen]])[:_MOST_SUSPECTS]]
