@@ -49,10 +49,10 @@ class Kriging:
             model.covariance.at(cdist(self._space_km, self._space_km)) + spread @ spread.T
         )
         self._matrix[np.diag_indices(len(sample))] += _STEADYING * model.covariance.variance
-        self._inverse = _inverted(self._matrix)
-        self._weights = self._inverse @ (sample.levels - terms @ means)
+        self._whitener = _whitener(self._matrix)
+        self._weights = self._whitener @ ((sample.levels - terms @ means) @ self._whitener)
         self.coefficients: Floats = means + PRIOR_SPREADS * (self._weights @ spread)
-        precisions = self._inverse.diagonal()
+        precisions = _squares(self._whitener)
         # Of each station, when it is estimated from the others with the same model.
         self.left_out_errors: Floats = -self._weights / precisions
         self._left_out_sigmas: Floats = 1 / np.sqrt(precisions)
@@ -87,15 +87,14 @@ class Kriging:
         near, far = np.flatnonzero(is_near), ~(is_near | is_remote)
         links = covariance.at(cdist(here_km, there_km[near]))
         residuals = links @ self._weights[near]
-        inverse = self._inverse
+        whitener = self._whitener
         if len(near) < len(away_km):
             remote = there_km[is_remote], self._weights[is_remote]
             residuals += _remote_part(here_km, *remote, covariance)
             residuals += _far_part(here_km, there_km[far], self._weights[far], covariance)
-            inverse = _inverted(self._matrix[np.ix_(near, near)])
+            whitener = _whitener(self._matrix[near[:, None], near])
         links += spread @ self._spread_terms[near].T
-        explained = np.einsum("ij,ij->i", links @ inverse, links)
-        return residuals, covariance.variance + _squares(spread) - explained
+        return residuals, covariance.variance + _squares(spread) - _squares(links @ whitener)
 
 
 def _far_part(here_km: Floats, there_km: Floats, weights: Floats, covariance: Covariance) -> Floats:
@@ -128,9 +127,9 @@ def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))
 
 
-def _inverted(matrix: Floats) -> Floats:
-    lower = lapack.dpotri(np.linalg.cholesky(matrix), lower=True)[0]
-    return np.asarray(lower + np.tril(lower, -1).T)
+def _whitener(matrix: Floats) -> Floats:
+    """W, where W @ W.T is the matrix's inverse."""
+    return np.asarray(lapack.dtrtri(np.linalg.cholesky(matrix).T, overwrite_c=True)[0])
 
 
 def _tiles(space_km: Floats) -> Iterator[NDArray[np.intp]]:

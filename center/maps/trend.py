@@ -74,7 +74,9 @@ class Trend(msgspec.Struct, frozen=True, eq=False):
 
     def terms(self, places: Places) -> Floats:
         """Of shape (n, 5). Unknown ground counts as the stations' usual."""
-        return np.nan_to_num(self._raw_terms(places) - self.centres)
+        terms = self._raw_terms(places) - self.centres
+        terms[np.isnan(terms)] = 0
+        return terms
 
     def _raw_terms(self, places: Places) -> Floats:
         terms = np.zeros((len(places), 5))
@@ -132,11 +134,12 @@ def _search(sample: Sample, terms: Floats) -> tuple[Source, float]:
             depths_km = np.array(_DEPTHS_KM)
         tried_km = best_km + half_km * steps
         across_km = cdist(to_space_km(*plane.to_degrees(tried_km)), places.space_km)
-        away_km = np.hypot(across_km[:, None], depths_km[:, None]).reshape(-1, len(places))
-        stack = np.repeat(terms[None], len(away_km), axis=0)
-        stack[..., 1], stack[..., 2] = np.log10(away_km), away_km / 100
-        stack[..., 1:3] -= stack[..., 1:3].mean(axis=1, keepdims=True)
-        misfits = regress(stack, sample.levels)[1]
+        away_km = np.sqrt(across_km[:, None] ** 2 + depths_km[:, None] ** 2)
+        away_km = away_km.reshape(-1, len(places))
+        stack = np.repeat(terms.T[None], len(away_km), axis=0)  # each term in a row, for speed
+        stack[:, 1], stack[:, 2] = np.log10(away_km), away_km / 100
+        stack[:, 1:3] -= stack[:, 1:3].mean(axis=2, keepdims=True)
+        misfits = regress(stack.swapaxes(1, 2), sample.levels)[1]
         place, depth = divmod(int(misfits.argmin()), len(depths_km))
         best_km, half_km = tried_km[place], half_km / 3
     lat, lon = plane.to_degrees(best_km)
