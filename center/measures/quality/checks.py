@@ -67,7 +67,7 @@ def unchecked(acc_gal: Floats, rate_hz: float) -> Cleaned:
 
 
 def _span(acc_gal: Floats, rate_hz: float) -> tuple[int, int] | None:
-    is_known = np.isfinite(acc_gal).any(axis=0)
+    is_known = np.asarray(np.isfinite(acc_gal).any(axis=0))
     if np.count_nonzero(is_known) < max(3, samples_needed(rate_hz)):
         return None
     return int(is_known.argmax()), len(is_known) - int(is_known[::-1].argmax())
