@@ -12,6 +12,7 @@ from center import wording
 from center.cli import tables
 from center.documents import Event, Status
 from center.report import shelf
+from center.store.store import ANALYSIS_LOCK
 from common.command import complain, print_json, printable
 from common.errors import YureError
 from common.utc import SECOND_NS, RigTime, floor_second, from_iso
@@ -116,6 +117,13 @@ def _start(rig: Rig, programme: Programme, progress: _Progress, stop: threading.
         return rig.is_all_online()
 
     _wait(rig, is_ready, "every station is online", 60 + 2 * len(rig.codes), stop)
+
+    def is_analysing() -> bool:
+        if not (has_begun := (rig.center / ANALYSIS_LOCK).exists()):
+            progress.update("The center prepares its measures, which is slow only the first time")
+        return has_begun
+
+    _wait(rig, is_analysing, "the center can measure", 300, stop)
 
 
 def _play(

@@ -11,7 +11,7 @@ from center.processes.pulse import Pulse
 from center.processes.turning import keep_turning
 from center.settings import CenterSettings, EventsSection
 from center.store.changes import coalesce
-from center.store.store import Store
+from center.store.store import ANALYSIS_LOCK, Store
 from common.files import try_exclusive
 from common.utc import SECOND_NS
 
@@ -63,17 +63,12 @@ class Analysis:
                 events.activate(grouping.id)
 
 
-def lock_path(folder: Path) -> Path:
-    """Whoever analyses holds it: the center, or a command while no center runs."""
-    return folder / "analysis.lock"
-
-
 def run_analysis(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
     warm_up()
     pulse = Pulse()
     while not stop.is_set():
         pulse.beat()
-        with try_exclusive(lock_path(folder)) as is_ours:
+        with try_exclusive(folder / ANALYSIS_LOCK) as is_ours:
             if is_ours:
                 with Store(folder) as store:
                     keep_turning(Analysis(store, settings.events).turn, "analysis", _TURN_S, stop)

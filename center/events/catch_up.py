@@ -3,9 +3,9 @@
 import logging
 import time
 
-from center.events.analysis import Analysis, lock_path
+from center.events.analysis import Analysis
 from center.settings import EventsSection
-from center.store.store import Store
+from center.store.store import ANALYSIS_LOCK, Store
 from common.files import try_exclusive
 
 log = logging.getLogger(__name__)
@@ -16,7 +16,7 @@ _PATIENCE_S = 600.0
 def catch_up(store: Store, settings: EventsSection) -> None:
     mark, deadline_s = store.changes.newest(), time.monotonic() + _PATIENCE_S
     while time.monotonic() < deadline_s:
-        with try_exclusive(lock_path(store.folder)) as is_ours:
+        with try_exclusive(store.folder / ANALYSIS_LOCK) as is_ours:
             if is_ours:
                 analysis = Analysis(store, settings)
                 analysis.turn(time.monotonic())

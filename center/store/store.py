@@ -27,6 +27,7 @@ from center.store.synced import Synced
 from common.errors import YureError
 
 CATALOGUE_FILE = "catalogue.sqlite"
+ANALYSIS_LOCK = "analysis.lock"  # held by the center, or by a command while no center runs
 DRILL_FOLDER, DRILL_PREFIX = "drill", "drill-"  # a store of its own, and how its ids begin
 DRILL_FILE = "drill.json"  # in that folder
 REFUSED = "refused."  # before a fault, it names the counter of such refusals
