@@ -34,7 +34,7 @@ class _Progress:
 
     def __init__(self) -> None:
         self._is_terminal = sys.stderr.isatty()
-        self._shown_s = 0.0
+        self._shown_s, self._shown = 0.0, ""
 
     def say(self, text: str) -> None:
         print("\r\x1b[K" * self._is_terminal + printable(text), file=sys.stderr, flush=True)
@@ -42,8 +42,8 @@ class _Progress:
     def update(self, text: str) -> None:
         if self._is_terminal:
             print(f"\r\x1b[K{text[:79]}", end="", file=sys.stderr, flush=True)
-        elif time.monotonic() > self._shown_s + _LINE_SPACING_S:
-            self._shown_s = time.monotonic()
+        elif text != self._shown and time.monotonic() > self._shown_s + _LINE_SPACING_S:
+            self._shown_s, self._shown = time.monotonic(), text
             self.say(text)
 
 
