@@ -28,7 +28,8 @@ def test_the_public_surface_is_as_it_is_pinned():
 
 def unpacked(name, folder):
     with tarfile.open(FOLDER / f"{name}.tar.xz") as archive:
-        archive.extractall(folder / "old", filter="data")
+        archive.extraction_filter = getattr(tarfile, "data_filter", None)  # from Python 3.11.4
+        archive.extractall(folder / "old")
     return next((folder / "old").iterdir())
 
 
