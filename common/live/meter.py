@@ -40,23 +40,23 @@ class _Meter:
         self._mender, self._peaks, self._picker = Mender(rate_hz), Peaks(rate_hz), Picker(rate_hz)
         own: Fields = [("lacking_s", int, ()), ("clipped_s", int, ())]
         parts = (self._mender, self._peaks, self._picker, gauge)
-        self._state = np.zeros(0, np.dtype(own + [f for part in parts for f in part.fields], True))
+        self._record = np.dtype(own + [f for part in parts for f in part.fields], True)
+        # As plain bytes, since NumPy copies records field by field.
+        self._rows = np.zeros((0, self._record.itemsize), np.uint8)
 
     def lane(self, station: str) -> _Lane:
         if station not in self.lanes:
             self.lanes[station] = _Lane(len(self.lanes))
-            if len(self.lanes) > len(self._state):
-                more = np.zeros(1 + len(self._state), self._state.dtype)
-                self._state = np.concatenate([self._state, more], dtype=more.dtype)
+            if len(self.lanes) > len(held := self._rows):
+                self._rows = np.zeros((1 + 2 * len(held), self._record.itemsize), np.uint8)
+                self._rows[: len(held)] = held
         return self.lanes[station]
 
     def feed(self, lanes: list[_Lane], blocks: list[Block], only_primes: bool) -> list[Summary]:
         heads = [block.head for block in blocks]
         indices = np.array([lane.index for lane in lanes])
-        # As plain bytes, since NumPy copies records field by field.
-        rows = self._state.view(np.uint8).reshape(len(self._state), -1)
-        taken = rows[indices]
-        state = taken.view(self._state.dtype)[:, 0]
+        taken = self._rows[indices]
+        state = taken.view(self._record)[:, 0]
         # Never near zero, so that a state of zeros is of long ago even in 1970.
         seconds = np.array([head.start_ns // SECOND_NS + 2 * WINDOW_S for head in heads])
         follows = np.array(
@@ -71,7 +71,7 @@ class _Meter:
         mended = self._mender.run(state, acc_gal, follows)
         is_ready = self._picker.run(state, mended, seconds)
         if only_primes:
-            rows[indices] = taken
+            self._rows[indices] = taken
             return []
         levels_gal = self._gauge.levels(state, mended, seconds)
         peaks = self._peaks.run(state, mended, seconds)
@@ -79,7 +79,7 @@ class _Meter:
         is_lacking |= np.array([head.dead_axis for head in heads])
         np.copyto(state["lacking_s"], seconds, where=is_lacking)
         np.copyto(state["clipped_s"], seconds, where=[head.clipped for head in heads])
-        rows[indices] = taken
+        self._rows[indices] = taken
         is_clipped = seconds - state["clipped_s"] < WINDOW_S
         is_bound = is_clipped | (seconds - state["lacking_s"] < WINDOW_S)
         columns = (

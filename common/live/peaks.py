@@ -65,12 +65,12 @@ class Peaks:
     def _si_cms(self, state: State, swing: Floats, seconds: Array) -> Floats:
         count, responses = len(state), state["responses"]
         velocity = self._oscillators.run(swing, state["oscillators"])
-        # Time goes before the periods, as NumPy is slow to reduce a short last axis.
-        rows = velocity.transpose(0, 1, 3, 2).reshape(count, 2, -1)
-        turned = np.abs(self._turns @ rows).reshape(count, len(_AZIMUTHS), -1, len(_SI_PERIODS_S))
+        # Time goes before the stations and periods, as NumPy reduces long rows fastest.
+        turned = self._turns @ velocity.transpose(1, 3, 0, 2).reshape(2, -1)
+        sizes = np.abs(turned, out=turned).reshape(len(_AZIMUTHS), -1, count, len(_SI_PERIODS_S))
         bins = seconds // _SI_BIN_S
         newest = np.arange(count), bins % _SI_BINS
         responses[state["bins"] <= bins[:, None] - _SI_BINS] = 0
-        responses[newest] = np.maximum(responses[newest], turned.max(axis=2))
+        responses[newest] = np.maximum(responses[newest], sizes.max(axis=1).swapaxes(0, 1))
         state["bins"][newest] = bins
         return np.asarray((responses.max(axis=1) @ self._trapezoid).max(axis=1))

@@ -95,4 +95,5 @@ class SlidingGauge:
         at = lanes, places[:, -_FILTERED_S:]
         tops[at] = np.where(is_held[..., None], newest, tops[at])
         spans = (tops.reshape(count, -1), tops[lanes, places].reshape(count, -1))
-        return np.sqrt([np.partition(span, -needed)[:, -needed] for span in spans], dtype=float)
+        # A partition is twenty times slower while most are zero, as when an earthquake begins.
+        return np.sqrt([np.sort(span)[:, -needed] for span in spans], dtype=float)
