@@ -5,7 +5,6 @@ import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 from msgspec.structs import replace
@@ -33,8 +32,8 @@ def run(stop: threading.Event) -> Report:
     method = (
         f"A real agent on a pseudo-terminal and a center, for {HOURS} simulated hours at {SPEED} "
         f"times real time, with a simulated earthquake every {_EVERY_S} s, outages, and a ring of "
-        f"{_RING_MIB} MiB. Growth is from the second quarter to the last. A log is flat if it "
-        "grows no faster."
+        f"{_RING_MIB} MiB. Growth is from the second quarter to the last: of the median, or of "
+        "the fewest descriptors. A log is flat if it grows no faster."
     )
     with tempfile.TemporaryDirectory(prefix="yure-bench-") as folder:
         return Report("soak", method, _soak(Path(folder), stop))
@@ -74,9 +73,10 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
     quarter, figures = len(looks) // 4, []
     for name, who, most_mib in ((_CODE, "station", 0.5), (CENTER, "center", 5)):
         mib, descriptors, threads, log_bytes = np.array([look[name] for look in looks]).T
+        # Block files are open about half the time, so a median of descriptors jumps either way.
         growths = [
-            median(v[-quarter:]) - median(v[quarter : 2 * quarter])
-            for v in (mib, descriptors, threads)
+            level(v[-quarter:]) - level(v[quarter : 2 * quarter])
+            for v, level in ((mib, np.median), (descriptors, np.min), (threads, np.median))
         ]
         early = log_bytes[2 * quarter] - log_bytes[quarter]
         late = log_bytes[-1] - log_bytes[-quarter]
