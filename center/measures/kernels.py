@@ -56,7 +56,8 @@ def _larger(one: Any, other: Any) -> Any:
 @compiled()
 def _keep(bank: Singles, lane: int, row: int, one: Any, other: Any) -> None:
     at = PEAKS + row * LANES + lane
-    bank[at] = _larger(_larger(abs(one), abs(other)), bank[at])
+    # With the old peak compared last this compiles to a masked store, four times as slow on Zen 3.
+    bank[at] = _larger(_larger(abs(one), bank[at]), abs(other))
 
 
 @compiled()
@@ -146,8 +147,8 @@ def rotated_peaks(bank: Singles, lanes: int, acc: Singles, length: int, axes: Si
             # Inside the circle of the least peak so far, no azimuth can gain.
             if north * north + east * east > least[lane]:
                 for k in range(axes.shape[1]):
-                    old, along = peaks[lane, k], abs(axes[0, k] * north + axes[1, k] * east)
-                    peaks[lane, k] = along if along > old else old
+                    along = axes[0, k] * north + axes[1, k] * east
+                    peaks[lane, k] = _larger(_larger(along, peaks[lane, k]), -along)  # as `_keep`
         if i % 256 == 0:
             for lane in range(lanes):
                 least[lane] = peaks[lane].min() ** 2
