@@ -116,6 +116,8 @@ class EventStation(Measures, frozen=True):
     rate_hz: int | None = None
     held_s: int = 0
     overruled: Overruling | None = None
+    silent_since: str | None = None  # it was cut off in the shaking, which may have been far harder
+    clock_offset_s: int | None = None  # its own clock was so far ahead, and its times are corrected
 
 
 OWN = "early estimate"  # the array's own, in place of an agency

@@ -20,7 +20,13 @@ from center.store.samples import read_current_blocks
 from center.store.stations import Station
 from center.store.store import Store
 from center.stored_counts import segments_of
-from center.stored_records import as_in_event, event_seconds, read_records, with_origin
+from center.stored_records import (
+    as_in_event,
+    clock_ahead_s,
+    event_seconds,
+    read_records,
+    with_origin,
+)
 from common.block import Block
 from common.errors import UsageError, YureError
 from common.files import replacing, write_atomically
@@ -36,17 +42,19 @@ def export(
     """Returns the seconds that are held."""
     start_s, end_s = event_seconds(event, station.code) if event else (0, LATEST_S)
     station = as_in_event(station, event) if event else station
-    runs = store.blocks.runs(station.code, start_s, end_s)
+    ahead_s = clock_ahead_s(event, station.code) if event else 0
+    runs = store.blocks.runs(station.code, start_s + ahead_s, end_s + ahead_s)
+    runs = [replace(run, start_s=run.start_s - ahead_s) for run in runs]
     if not runs:
         within = f" of event {event.id}" if event else ""
         raise YureError(f"{store.folder}: no samples{within} are held for station {station.code}")
     if form == "mseed":
         # An hour at a time, so that memory does not grow with the archive.
-        hours = sorted({run.start_s - run.start_s % HOUR_S for run in runs})
+        hours = sorted({s - s % HOUR_S for run in runs for s in (run.start_s, run.end_s - 1)})
         windows = [(max(start_s, hour), min(end_s, hour + HOUR_S)) for hour in hours]
-        _export_counts(store, network, station, windows, out)
+        _export_counts(store, network, station, windows, ahead_s, out)
     else:
-        records = map(_tell_reasons, read_records(store, station, start_s, end_s))
+        records = map(_tell_reasons, read_records(store, station, start_s, end_s, ahead_s))
         if event:
             records = map(partial(with_origin, event=event), records)
         problems = list(Output(form, out, set()).write(records))
@@ -62,7 +70,12 @@ def _tell_reasons(record: Record) -> Record:
 
 
 def _export_counts(
-    store: Store, network: str, station: Station, windows: list[tuple[int, int]], out: Path
+    store: Store,
+    network: str,
+    station: Station,
+    windows: list[tuple[int, int]],
+    ahead_s: int,
+    out: Path,
 ) -> None:
     """The counts as the sensor gave them. Scale and direction go into StationXML."""
     if out.is_dir():
@@ -72,7 +85,8 @@ def _export_counts(
     with replacing(out) as file:
         for window in windows:
             blocks = sorted(
-                read_current_blocks(store, station.code, *window), key=lambda b: b.head.start_ns
+                read_current_blocks(store, station.code, *window, ahead_s),
+                key=lambda b: b.head.start_ns,
             )
             file.writelines(mseed.write(segments_of(blocks, network, station.code)))
             _extend_epochs(epochs, blocks, network, station)

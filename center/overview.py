@@ -1,5 +1,7 @@
 """The first screen, for the console and the terminal: did it shake, and what needs attention."""
 
+from itertools import islice
+
 import msgspec
 
 from center.documents import (
@@ -12,15 +14,16 @@ from center.documents import (
     StationStatus,
     Status,
 )
-from center.drills.stage import Plan, current_drill
+from center.drills.stage import Plan, current_drill, has_real_earthquake
 from center.settings import CenterSettings
 from center.status import array_status, needing_attention
 from center.store.database import StoreError
 from center.store.store import DRILL_FOLDER, Store
-from common.utc import DAY_NS, SECOND_NS, from_iso
+from common.utc import DAY_NS, SECOND_NS
 
 _DRILL_SHOWN_NS = 3600 * SECOND_NS
-_LISTED = 8
+_LISTED, _DOUBTFUL = 8, 3
+_STRONG = 3.5  # class 4
 
 
 class Overview(msgspec.Struct, frozen=True):
@@ -31,6 +34,7 @@ class Overview(msgspec.Struct, frozen=True):
     others: list[EventSummary]  # the strongest and the latest of that day, if they are not that
     events: list[EventSummary]  # the newest first
     unconfirmed: list[EventSummary]  # of the last day
+    doubtful: list[Event]  # the newest of those that reached class 4, for an operator to judge
     drill: Plan | None  # of the last hour
     drilled: Event | None
 
@@ -40,7 +44,8 @@ class Overview(msgspec.Struct, frozen=True):
 
 
 def overview(store: Store, settings: CenterSettings, now_ns: int) -> Overview:
-    status = array_status(store, settings, now_ns)
+    status, own_ns = array_status(store, settings, now_ns), now_ns
+    now_ns = store.clocks.array_ns(own_ns)
     with store.snapshot():
         events = store.events.summaries(False, _LISTED)[::-1]
         recent = store.events.summaries(True, -1, now_ns - DAY_NS)[::-1]
@@ -52,14 +57,16 @@ def overview(store: Store, settings: CenterSettings, now_ns: int) -> Overview:
         )
         first = next((event for event in confirmed if event.state is EventState.OPEN), top)
         lead = store.events.document(first.id) if first else None
+        strong = (event for event in recent if is_strong_and_unconfirmed(store, event))
+        doubtful = [d for e in islice(strong, _DOUBTFUL) if (d := store.events.document(e.id))]
     plan = current_drill(store.folder)
     drilled = (
         drilled_event(store)
-        if plan and (not plan.ending or now_ns - plan.made_ns < _DRILL_SHOWN_NS)
+        if plan and (not plan.ending or own_ns - plan.made_ns < _DRILL_SHOWN_NS)
         else None
     )
-    is_real_newer = plan and confirmed and from_iso(confirmed[0].first_trigger) > plan.made_ns
-    if plan and plan.ending and (is_real_newer or not drilled or drilled.state is EventState.OPEN):
+    is_abandoned = plan and plan.ending and (not drilled or drilled.state is EventState.OPEN)
+    if is_abandoned or (plan and has_real_earthquake(store, plan)):
         plan = drilled = None
     return Overview(
         status,
@@ -69,9 +76,17 @@ def overview(store: Store, settings: CenterSettings, now_ns: int) -> Overview:
         [e for e in confirmed if e is not first and (e is top or e is confirmed[0])],
         events,
         [event for event in recent if not event.confirmed],
+        doubtful,
         plan,
         drilled,
     )
+
+
+def is_strong_and_unconfirmed(store: Store, event: EventSummary) -> bool:
+    """And no operator has dismissed it."""
+    if event.confirmed or (event.max_intensity or 0) < _STRONG:
+        return False
+    return store.rulings.of_event(event.id).dismissed_triggers is None
 
 
 def drilled_event(store: Store) -> Event | None:
@@ -88,6 +103,12 @@ def strongest(event: Event, most: int) -> list[EventStation]:
     return sorted(measured, key=lambda row: -(row.intensity_raw or 0))[:most]
 
 
+def cut_off(event: Event) -> list[EventStation]:
+    """Those that fell silent in the shaking, the first first."""
+    return sorted((r for r in event.stations if r.silent_since), key=lambda r: r.silent_since or "")
+
+
 def unheard(event: Event) -> list[EventStation]:
     """Where the shaking is unknown, and may be the worst."""
-    return [r for r in event.stations if r.intensity is None and r.status is not Status.EXCLUDED]
+    unknown = (row for row in event.stations if row.intensity is None and not row.silent_since)
+    return [row for row in unknown if row.status is not Status.EXCLUDED]

@@ -14,13 +14,15 @@ from common.version import __version__
 from common.wire import Fault, Health
 
 OFFLINE, REVOKED = "offline", "its key is revoked"
+OVERDUE = "it has not answered since a trigger nearby, so the shaking there is unknown"
 _LOW_DISK_BYTES = 512 * 2**20
 _RECENT_NS = 3600 * SECOND_NS
 _LARGEST_OFFSET_NS = 10 * SECOND_NS
 
 
 def array_status(store: Store, settings: CenterSettings, now_ns: int) -> ArrayStatus:
-    is_running = is_held(store.folder)
+    """`now_ns` is by the center's own clock, and all times in the status are array time."""
+    is_running, now_ns = is_held(store.folder), store.clocks.array_ns(now_ns)
     with store.snapshot():
         stations, contacts = store.stations.all(), store.stations.contacts()
         triggers_ns, counters = store.records.last_triggers_ns(), store.counters()
@@ -54,11 +56,15 @@ def center_alarms(store: Store) -> tuple[str, ...]:
         alarms.append(f"only {free_bytes >> 20} MiB are free on the center's disk")
     if is_running:
         alarms += [*process_troubles(store.folder), *store.troubles().values()]
+        if abs(ahead_s := store.clocks.center_ahead_s()) * SECOND_NS > _LARGEST_OFFSET_NS:
+            alarms.append(
+                f"the center's clock is {ahead_s:+d} s from its stations', so it goes by theirs"
+            )
     return tuple(alarms)
 
 
 def station_status(store: Store, station: Station, now_ns: int) -> StationStatus:
-    code, stations = station.code, store.stations
+    code, stations, now_ns = station.code, store.stations, store.clocks.array_ns(now_ns)
     return _station(
         station.at(now_ns),
         stations.profile(code).groups,
@@ -150,7 +156,7 @@ def _by_component(values: tuple[float | None, ...] | None) -> dict[str, float | 
 
 
 def _link_alarms(contact: Contact, now_ns: int) -> list[str]:
-    alarms = []
+    alarms = [OVERDUE] if contact.is_overdue and contact.is_online else []
     if contact.cloned_ns is not None and now_ns - contact.cloned_ns < _RECENT_NS:
         alarms.append("two stations use this key; was a card cloned?")
     if contact.last_refusal and now_ns - contact.last_refusal[0] < _RECENT_NS:

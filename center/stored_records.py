@@ -12,6 +12,7 @@ from center.store.blocks import HOUR_S
 from center.store.samples import join_blocks, read_current_blocks
 from center.store.stations import Station
 from center.store.store import Store
+from common.block import Block
 from common.utc import from_iso, seconds_covering, split_at_pauses
 
 _LONGEST_GAP_S = 60
@@ -35,8 +36,20 @@ def event_seconds(event: Event, code: str) -> tuple[int, int]:
     return seconds_covering(from_iso(start), from_iso(end))
 
 
-def read_record(store: Store, station: Station, start_s: int, end_s: int) -> Record | None:
-    blocks = read_current_blocks(store, station.code, start_s, end_s)
+def clock_ahead_s(event: Event, code: str) -> int:
+    """The error of the station's clock, by which its samples in this event are moved."""
+    return next((row.clock_offset_s or 0 for row in event.stations if row.station == code), 0)
+
+
+def event_blocks(store: Store, event: Event, code: str) -> list[Block]:
+    seconds = event_seconds(event, code)
+    return read_current_blocks(store, code, *seconds, clock_ahead_s(event, code))
+
+
+def read_record(
+    store: Store, station: Station, start_s: int, end_s: int, ahead_s: int = 0
+) -> Record | None:
+    blocks = read_current_blocks(store, station.code, start_s, end_s, ahead_s)
     station = station.at(blocks[0].head.start_ns) if blocks else station
     samples = join_blocks(blocks, station)
     known = (
@@ -60,13 +73,15 @@ def read_record(store: Store, station: Station, start_s: int, end_s: int) -> Rec
     )
 
 
-def read_records(store: Store, station: Station, start_s: int, end_s: int) -> Iterator[Record]:
+def read_records(
+    store: Store, station: Station, start_s: int, end_s: int, ahead_s: int = 0
+) -> Iterator[Record]:
     """One for each stretch that is held, of up to an hour."""
-    runs = store.blocks.runs(station.code, start_s, end_s)
+    runs = store.blocks.runs(station.code, start_s + ahead_s, end_s + ahead_s)
     for together in split_at_pauses(runs, lambda run: (run.start_s, run.end_s), _LONGEST_GAP_S):
-        first_s, stop_s = together[0].start_s, max(run.end_s for run in together)
+        first_s, stop_s = together[0].start_s - ahead_s, max(r.end_s for r in together) - ahead_s
         for at_s in range(first_s, stop_s, HOUR_S):
-            if record := read_record(store, station, at_s, min(stop_s, at_s + HOUR_S)):
+            if record := read_record(store, station, at_s, min(stop_s, at_s + HOUR_S), ahead_s):
                 yield record
 
 
@@ -74,7 +89,8 @@ def event_record(store: Store, event: Event, code: str) -> Record | None:
     station = store.stations.find(code)
     if station is None:
         return None
-    record = read_record(store, as_in_event(station, event), *event_seconds(event, station.code))
+    seconds, ahead_s = event_seconds(event, station.code), clock_ahead_s(event, station.code)
+    record = read_record(store, as_in_event(station, event), *seconds, ahead_s)
     return record and with_origin(record, event)
 
 

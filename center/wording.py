@@ -107,6 +107,8 @@ def failures(count: int, days: float, percent: float) -> str:
 
 def attention_rank(row: EventStation | FileRecord) -> tuple[int, float]:
     """Silent stations lead, as they may be where the damage is. Then come the strongest."""
+    if isinstance(row, EventStation) and row.silent_since:
+        return 0, -1.0
     if row.intensity_raw is None:
         return (2 if row.status is Status.EXCLUDED else 0), 0.0
     return 1, -row.intensity_raw

@@ -77,7 +77,8 @@ class TestAlert(Action, frozen=True):
         recipients = recipients_of(desk.settings.alerts.rules)
         if not recipients:
             raise UsageError("center.toml has no [[alerts.rules]]")
-        letter, outbox = Writer(desk.settings).test(desk.who, desk.now_ns), desk.store.outbox
+        now_ns = desk.store.clocks.array_ns(desk.now_ns)
+        letter, outbox = Writer(desk.settings).test(desk.who, now_ns), desk.store.outbox
         with outbox.transaction():
-            posted = [outbox.post(r.key, r.label, "test", letter, desk.now_ns) for r in recipients]
+            posted = [outbox.post(r.key, r.label, "test", letter, now_ns) for r in recipients]
         return Done(f"test alerts queued: {len(posted)}", alerts=tuple(posted))

@@ -11,7 +11,7 @@ from center.agency.intake import take_quake
 from center.agency.matching import OPERATOR, is_located, misfit
 from center.documents import EventState, Overruling, Status
 from center.store.changes import Change
-from center.store.events import LATEST_ONSET_NS, Grouping
+from center.store.events import MERGE_WITHIN_NS, Grouping
 from center.store.quakes import EARLIEST_NS, LATEST_AFTER_NS, Quake
 from center.store.rulings import Seam, StationRuling, review_digest, triggers_in
 from common.errors import UsageError
@@ -71,10 +71,6 @@ class Dismiss(Action, frozen=True):
             grouping = _grouping(desk, self.event)
             if not grouping.is_confirmed:
                 raise UsageError("the event is unconfirmed already")
-            if any(onset.is_open for onset in grouping.onsets) and (
-                desk.event(self.event).state is EventState.OPEN
-            ):
-                raise UsageError("the event is still being recorded")
             _rule(
                 desk, grouping, is_confirmed=False, dismissed_triggers=triggers_in(grouping.onsets)
             )
@@ -93,9 +89,11 @@ class Merge(Action, frozen=True):
             if early.id == late.id:
                 raise UsageError("they are one event already")
             first, joint = early.onsets[0], late.onsets[0]
-            if late.onsets[-1].time_ns - first.time_ns > LATEST_ONSET_NS:
-                limit_s = LATEST_ONSET_NS // SECOND_NS
-                raise UsageError(f"an event's triggers lie within {limit_s} s, and these do not")
+            if joint.time_ns - early.onsets[-1].time_ns > MERGE_WITHIN_NS:
+                limit_s = MERGE_WITHIN_NS // SECOND_NS
+                raise UsageError(
+                    f"events can be merged if they lie within {limit_s} s, and these do not"
+                )
             onsets = (*early.onsets, *late.onsets)
             span = first.time_ns, max(onset.time_ns for onset in onsets)
             kept = [s for s in rulings.seams(*span) if not (s.is_cut and s.parts(first, joint))]

@@ -65,6 +65,7 @@ def _merged(known: Quake, new: Quake) -> Quake:
 
 def _summon(store: Store, settings: AgencySection, quake: Quake, now_ns: int) -> None:
     assert quake.time_ns is not None
+    now_ns = store.clocks.array_ns(now_ns)
     if quake.event or not now_ns - _RING_NS <= quake.time_ns <= now_ns + 60 * SECOND_NS:
         return
     stations = (s.at(quake.time_ns) for s in store.stations.all() if s.enrolled_ns <= quake.time_ns)

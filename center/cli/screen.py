@@ -9,10 +9,10 @@ from rich.live import Live
 from rich.text import Text
 
 from center import wording
-from center.documents import Event, EventSummary
+from center.documents import Event, EventStation, EventSummary
 from center.drawing.colours import CLASS_FILLS, CLASS_INKS
 from center.language.speech import Speech
-from center.overview import Overview, overview, strongest, unheard
+from center.overview import Overview, cut_off, overview, strongest, unheard
 from center.settings import CenterSettings
 from center.store.database import StoreError
 from center.store.store import Store
@@ -62,8 +62,14 @@ def _lines(seen: Overview, _: Speech) -> Iterator[Text]:
     yield Text()
     if seen.lead:
         yield from _shaking(seen.lead, names, status.time, _)
+    elif seen.doubtful:
+        yield _line(_("No earthquake confirmed in the last 24 hours"), "bold")
     else:
         yield _line(_("No earthquake recorded in the last 24 hours"), "bold")
+    for doubtful in seen.doubtful:
+        age = _.age(doubtful.first_trigger, status.time)
+        yield _line(f"{_('Unconfirmed shaking {}', age)}: {_about(doubtful, _)}", "bold")
+        yield from _ranking(strongest(doubtful, _LISTED), names, _)
     if seen.unconfirmed:
         yield _line(_("Unconfirmed triggers in the last 24 hours: {}", len(seen.unconfirmed)))
     if seen.drill:
@@ -87,15 +93,24 @@ def _about(event: EventSummary, _: Speech) -> str:
     return f"{_.moment(event.first_trigger)}  {event.id}  {labels}"
 
 
-def _shaking(event: Event, names: dict[str, str], now: str, _: Speech) -> Iterator[Text]:
-    yield _line(f"{_('It shook {}', _.age(event.first_trigger, now))}: {_about(event, _)}", "bold")
-    if source := event.hypocentre:
-        yield _line(_("Hypocentre: {}", _.source(source)))
-    for row in strongest(event, _LISTED):
+def _ranking(rows: list[EventStation], names: dict[str, str], _: Speech) -> Iterator[Text]:
+    for row in rows:
         value = wording.bound(row) + wording.number(row.intensity)
         yield _chip(_, row.intensity_class) + _line(
             f"{value} {row.station} {names.get(row.station, '')}"
         )
+
+
+def _shaking(event: Event, names: dict[str, str], now: str, _: Speech) -> Iterator[Text]:
+    yield _line(f"{_('It shook {}', _.age(event.first_trigger, now))}: {_about(event, _)}", "bold")
+    if source := event.hypocentre:
+        yield _line(_("Hypocentre: {}", _.source(source)))
+    if lost := cut_off(event):
+        yield _line(_("Cut off in the shaking, which may have been much stronger there:"), _ALARM)
+    for row in lost[: 4 * _LISTED]:
+        yield _line(f"  {row.station} {names.get(row.station, '')} {_.silence(row)}")
+    heard = [row for row in strongest(event, _LISTED + len(lost)) if not row.silent_since]
+    yield from _ranking(heard[:_LISTED], names, _)
     if silent := [row.station for row in unheard(event)]:
         more = [_("and {} more", len(silent) - 4 * _LISTED)] * (len(silent) > 4 * _LISTED)
         yield _line(

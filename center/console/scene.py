@@ -26,7 +26,7 @@ class Row(Spot, frozen=True, kw_only=True):
 
     @property
     def is_silent(self) -> bool:
-        return self.live.state is LiveState.SILENT
+        return self.live.state is LiveState.SILENT or (self.is_bound and not self.intensity_class)
 
     @property
     def text(self) -> str:
@@ -49,7 +49,7 @@ class Sheet(msgspec.Struct, frozen=True):
 def _row(station: LiveStation, view: View) -> Row:
     value = field.shown_intensity(station, view)
     name = intensity_class(value) if value is not None else None
-    if value is None and station.quiet_below_gal:
+    if value is None and field.is_calm(station, view):
         name = "0"
     is_bound = field.is_bound(station, view)
     return Row(
@@ -78,7 +78,8 @@ def waveforms(store: Store, frame: Frame, codes: list[str]) -> dict[str, wavefor
     end_s, plots = from_iso(frame.time) // SECOND_NS, dict[str, waveform.Plot | None]()
     for code in codes:
         station, plots[code] = store.stations.find(code), None
-        blocks = read_current_blocks(store, code, end_s - _WAVEFORM_S, end_s)
+        ahead_s = store.clocks.errors().ahead_s(code, end_s * SECOND_NS)
+        blocks = read_current_blocks(store, code, end_s - _WAVEFORM_S, end_s, ahead_s)
         if station and (samples := join_blocks(blocks, station.at(end_s * SECOND_NS))):
             first_s = samples.start_ns / SECOND_NS - end_s
             plots[code] = waveform.lay_out(

@@ -118,7 +118,7 @@ class Visit:
             "needs_of": needs_of,
         }
         html = self.center.templates.get_template(name).render(
-            values | own, is_drilling=drill is not None and not drill.ending
+            own | values, is_drilling=drill is not None and not drill.ending
         )
         return HTMLResponse(html, status_code)
 

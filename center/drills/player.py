@@ -104,7 +104,7 @@ def run_drill(center: Path, clock: Clock, stop: threading.Event) -> None:
     try:
         with Store(center) as real, Store(folder) as store:
             parts = parts_of(real, plan)
-            _play(store, settings, plan, parts, clock, stop)
+            _play(store, settings, plan, parts, clock, stop, real.clocks.center_ahead_s())
             events = store.events.summaries(unconfirmed=False)
         for event in events:
             shelve_report(folder, settings, event.id)
@@ -123,8 +123,12 @@ def _play(
     parts: list[Part],
     clock: Clock,
     stop: threading.Event,
+    center_ahead_s: int,
 ) -> None:
-    zero_ns = floor_second(clock.now_ns()) - LEAD_S * SECOND_NS
+    def now_ns() -> int:
+        return clock.now_ns() - center_ahead_s * SECOND_NS
+
+    zero_ns = floor_second(now_ns()) - LEAD_S * SECOND_NS
     with store.transaction():
         for own in (part.station for part in parts):
             store.stations.add(
@@ -134,11 +138,11 @@ def _play(
     receiver, analysis = Receiver(store), Analysis(store, settings.events)
     length_s = max(part.end_s for part in parts)
     for second in range(length_s + _SETTLING_S):
-        while clock.now_ns() < zero_ns + (second + 1) * SECOND_NS:
+        while now_ns() < zero_ns + (second + 1) * SECOND_NS:
             clock.sleep(0.05)
         if stop.is_set():
             raise YureError("the center was stopped")
-        now = Moment(clock.now_ns(), time.monotonic(), time.time())
+        now = Moment(now_ns(), time.monotonic(), time.time())
         for actor in actors.values():
             for message in actor.messages(second):
                 receiver.receive(actor.peer, [wire.encode(message)], now)

@@ -51,7 +51,9 @@ def _past(real: Store, identity: str) -> list[Part]:
     stations = {station.code: as_in_event(station, event) for station in real.stations.all()}
     for row in (row for row in event.stations if row.status != "excluded"):
         station, (start_s, end_s) = stations[row.station], event_seconds(event, row.station)
-        blocks = read_current_blocks(real, row.station, max(start_s, zero_s), end_s)
+        blocks = read_current_blocks(
+            real, row.station, max(start_s, zero_s), end_s, row.clock_offset_s or 0
+        )
         if samples := join_blocks(blocks, station):
             first_s = samples.start_ns // SECOND_NS - zero_s
             parts.append(Part.of(station, first_s, samples.acc_gal, samples.rate_hz))

@@ -6,12 +6,15 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
+from center.documents import DataSource, EventState
 from center.settings import SETTINGS_FILE, CenterSettings, load_center_settings
 from center.store.store import DRILL_FILE, DRILL_FOLDER, DRILL_PREFIX, Store
 from common.files import waiting_for, write_atomically
 from common.settings import write_settings
+from common.utc import SECOND_NS, from_iso
 
 _LOCK = "drill.lock"
+_NEWEST, _LONGEST_OPEN_NS = 8, 3600 * SECOND_NS
 
 
 class Plan(msgspec.Struct, frozen=True, kw_only=True):
@@ -34,6 +37,16 @@ def current_drill(center: Path) -> Plan | None:
         return msgspec.json.decode((center / DRILL_FOLDER / DRILL_FILE).read_bytes(), type=Plan)
     except (OSError, msgspec.DecodeError):
         return None
+
+
+def has_real_earthquake(real: Store, plan: Plan) -> bool:
+    """One has come since the drill was called, or is still going on."""
+    called_ns = real.clocks.array_ns(plan.made_ns)
+    return any(
+        event.state is EventState.OPEN or from_iso(event.first_trigger) > called_ns
+        for event in real.events.summaries(False, _NEWEST, called_ns - _LONGEST_OPEN_NS)
+        if event.source is not DataSource.FILES
+    )
 
 
 def prepare_drill(real: Store, plan: Plan) -> None:

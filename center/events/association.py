@@ -1,123 +1,238 @@
-"""Which triggers belong to one earthquake. It sees only what is stored, never the order of arrival.
+"""Sorts onsets into events. It sees only what is stored, and never the order in which that came.
 
-Two triggers are linked if their stations are near each other, and either a wave could have run
-from one to the other, or the ground was still being recorded when the later record began.
+An event is one passage of waves across the array, together with those that follow it before the
+shaking has died away. What no earthquake explains is kept in unconfirmed events.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-import msgspec
+from msgspec.structs import replace
 
-from center.geo import Position, distance_km, separation_km
-from center.store.events import LATEST_ONSET_NS, LONGEST_EVENT_NS, Onset
-from center.store.records import Imported
+from center.events.bursts import WEAK_GAL, Burst
+from center.events.confirmation import Judge
+from center.events.duration import LULL_NS, shaken_until_ns
+from center.events.evidence import Evidence
+from center.events.groups import Group, add_stated, apply_seams
+from center.events.measuring import Interval
+from center.events.onsets import Observed
+from center.events.passages import Links, gather
+from center.geo import Position, separation_km
+from center.settings import EventsSection
+from center.store.events import CODA_NS, Onset
 from center.store.rulings import Seam
-from common.utc import SECOND_NS, floor_second, to_ns
-from common.wire import Ending, Record
+from common.utc import SECOND_NS, ceil_second
 
-_SLOWEST_WAVE_KMS = 2.5
-_S_AFTER_P_NS = 20 * SECOND_NS  # one station may trigger on P, and its neighbour on S
-_OPEN_RECORD_NS = 30 * SECOND_NS  # how far an open record is taken to reach past its last news
-_LONGEST_PRE_TRIGGER_NS = 121 * SECOND_NS
-_RENEWAL_PRE_TRIGGER_NS = 15 * SECOND_NS
-_IMPORTED_LINKS = 5  # files are often a thin choice of a network's stations
-_SAME_QUAKE_S, _SAME_QUAKE_KM = 60, 100  # K-NET's headers give the time to the minute
-_LONGEST_BREAK_NS = 301 * SECOND_NS  # between a record and its continuation
+_STRONG_LINKS = 5  # two places of class 4 may be so many times `events.link_km` apart
+_LONGEST_UNCONFIRMED_NS = 300 * SECOND_NS
+_SAME_ATTEMPT_NS = SECOND_NS
 
 
-def onsets_of(
-    station: str, records: list[Record], imports: Mapping[tuple[str, int], Imported]
-) -> Iterator[Onset]:
-    """From one station's records, in the order of time."""
-    end_ns, is_open, next_start_ns = 0, False, None
-    for record in reversed(records):
-        if imported := imports.get((station, record.id.epoch)):
-            quake = (imported.quake[0] / SECOND_NS, *imported.quake[1:]) if imported.quake else ()
-            time_ns = record.triggers[0].time_ns
-            yield Onset(time_ns, station, record.start_ns, record.end_ns, False, True, quake)
-            continue
-        is_continued = record.ending is Ending.CONTINUED
-        has_sequel = next_start_ns is not None and next_start_ns - record.end_ns < _LONGEST_BREAK_NS
-        if not (is_continued and has_sequel):
-            end_ns, is_open = record.end_ns, record.ending is None or is_continued
-        next_start_ns = record.start_ns
-        for number, trigger in enumerate(record.triggers):
-            lead_ns = _RENEWAL_PRE_TRIGGER_NS if number else _LONGEST_PRE_TRIGGER_NS
-            start_ns = floor_second(max(record.start_ns, trigger.time_ns - lead_ns))
-            last_ns = start_ns + LONGEST_EVENT_NS
-            reach = (end_ns, is_open) if end_ns < last_ns else (last_ns, False)
-            is_forced = trigger.level_gal == 0
-            yield Onset(trigger.time_ns, station, start_ns, *reach, is_forced=is_forced)
+class Association:
+    def __init__(self, observed: Observed, evidence: Evidence, settings: EventsSection) -> None:
+        self._observed, self._evidence, self._settings = observed, evidence, settings
+        self._judge = Judge(evidence, observed.bursts, settings)
+        self._links = Links(evidence.layout, settings.link_km, evidence.is_reachable)
+        self._awaited: dict[Onset, dict[str, Interval]] = {}  # by the first onset of a passage
 
+    def groups(
+        self,
+        onsets: Sequence[Onset],
+        positions: Mapping[Onset, Position | None],
+        fixed: Sequence[Group],
+        confirmed: Sequence[frozenset[tuple[str, int]]],
+        seams: Sequence[Seam],
+    ) -> list[Group]:
+        """`fixed` are the events of an earlier release, and `onsets` all the others.
 
-class Group(msgspec.Struct):
-    onsets: list[Onset]
-    stations: set[str]
-    is_confirmed: bool = False
-
-
-def associate(
-    positions: Mapping[Onset, Position | None],
-    link_km: float,
-    stations_needed: Callable[[int], int],
-    seams: Sequence[Seam] = (),
-) -> list[Group]:
-    """Groups the onsets, which come with their stations' positions.
-
-    `stations_needed` gives the stations that confirm an event that begins at some time.
-    """
-
-    def is_linked(group: Group, onset: Onset) -> bool:
-        for seam in seams:
-            if seam.is_cut and seam.parts(group.onsets[0], onset):
-                return False
-            if not seam.is_cut and any(seam.joins(member, onset) for member in group.onsets):
-                return True
-        for member in reversed(group.onsets):
-            if member.is_forced != onset.is_forced:
-                continue
-            if member.quake and onset.quake:
-                if _is_same_quake(member.quake, onset.quake):
-                    return True
-                continue
-            apart_km = separation_km(positions[member], positions[onset])
-            are_files = member.is_imported and onset.is_imported
-            if apart_km > link_km * (_IMPORTED_LINKS if are_files else 1):
-                continue
-            travel_ns = to_ns(apart_km / _SLOWEST_WAVE_KMS) + _S_AFTER_P_NS
-            # A lone record may be a kicked sensor, and must not gather others for as long as it is.
-            may_gather = group.is_confirmed or member.station == onset.station
-            recorded_until_ns = member.end_ns + _OPEN_RECORD_NS * member.is_open
-            if onset.time_ns - member.time_ns <= travel_ns or (
-                may_gather and onset.start_ns < recorded_until_ns
-            ):
-                return True
-        return False
-
-    groups: list[Group] = []
-    for onset in sorted(positions):
-        recent = (g for g in groups if onset.time_ns - g.onsets[0].time_ns <= LATEST_ONSET_NS)
-        linked = [group for group in recent if is_linked(group, onset)]
-        if not linked:
-            linked = [Group([], set())]
-            groups += linked
-        group = linked[0]
-        for other in linked[1:]:
-            groups.remove(other)
-            group.onsets = sorted(group.onsets + other.onsets)
-            group.stations |= other.stations
-        group.onsets.append(onset)
-        if not (onset.is_forced or onset.is_summons):
-            group.stations.add(onset.station)
-        group.is_confirmed = (
-            onset.is_imported
-            or onset.is_summons
-            or any(part.is_confirmed for part in linked)
-            or len(group.stations) >= stations_needed(group.onsets[0].time_ns)
+        `confirmed` has the keys of the onsets of each event that people may have acted on.
+        """
+        bursts, settings = self._observed.bursts, self._settings
+        doubted = {onset for group in fixed if not group.is_confirmed for onset in group.onsets}
+        sensed = sorted(onset for onset in (*onsets, *doubted) if onset in bursts)
+        groups = self._joined(sorted(self._earthquakes(sensed, doubted, confirmed)))
+        taken = {onset for group in groups for onset in group.onsets}
+        for group in fixed:
+            self._add_fixed(
+                groups, replace(group, onsets=[o for o in group.onsets if o not in taken])
+            )
+        stated = (onset for onset in onsets if onset.is_imported or onset.is_summons)
+        add_stated(groups, stated, positions, settings.link_km)
+        rest = self._absorb(
+            groups, [o for o in sensed if o not in taken and o not in doubted], positions
         )
-    return groups
+        groups += self._unconfirmed(rest)
+        groups += self._unconfirmed(sorted(onset for onset in onsets if onset.is_forced))
+        for group in groups:
+            if not group.is_fixed:
+                group.onsets = self._judge.explained(group.onsets, group.is_confirmed)
+        apply_seams(groups, seams, settings.min_stations)
+        return sorted(groups, key=lambda group: group.onsets[0])
+
+    def _earthquakes(
+        self,
+        sensed: Sequence[Onset],
+        doubted: set[Onset],
+        confirmed: Sequence[frozenset[tuple[str, int]]],
+    ) -> Iterator[list[Onset]]:
+        """The passages that are confirmed. One that is not uses up none of its onsets."""
+        judge, pool = self._judge, [onset for onset in sensed if self._judge.may_be_waves(onset)]
+        far = Links(self._links.layout, _STRONG_LINKS * self._links.link_km, lambda *_: True)
+        tried: dict[Onset, int] = {}
+        while pool:
+            seed, passage = pool[0], None
+            if judge.counts(seed) and seed.time_ns >= tried.get(seed, 0):
+                passage = self._confirmed(
+                    gather(pool, self._observed.bursts, self._links), confirmed, tried
+                )
+                if passage is None and self._is_strong(seed):
+                    strong = gather(
+                        [o for o in pool if self._is_strong(o)], self._observed.bursts, far
+                    )
+                    passage = strong if judge.has_two_strong_places(strong) else None
+            if passage and not doubted.issuperset(passage):
+                yield (passage := judge.from_its_beginning(passage))
+                members = {seed, *passage}
+                pool = [onset for onset in pool if onset not in members]
+            else:
+                pool = pool[1:]
+
+    def _confirmed(
+        self,
+        passage: list[Onset],
+        confirmed: Sequence[frozenset[tuple[str, int]]],
+        tried: dict[Onset, int],
+    ) -> list[Onset] | None:
+        for keys in confirmed:
+            shared = {onset.station for onset in passage if onset.key in keys}
+            if shared and 2 * len(shared) > min(2, len({station for station, _ in keys})):
+                return passage
+        verdict = self._judge.verdict(passage)
+        if verdict.is_confirmed:
+            return passage
+        if verdict.awaited:
+            self._awaited[passage[0]] = verdict.awaited
+        tried |= dict.fromkeys(passage, passage[0].time_ns + _SAME_ATTEMPT_NS)
+        return None
+
+    def _is_strong(self, onset: Onset) -> bool:
+        burst = self._observed.bursts.get(onset)
+        return burst is not None and max(burst.felt_gal, burst.later_felt_gal) >= WEAK_GAL
+
+    def _joined(self, passages: Sequence[list[Onset]]) -> list[Group]:
+        """A passage that begins before an event has died away is part of it."""
+        groups: list[Group] = []
+        for passage in passages:
+            group = Group(passage, is_confirmed=True)
+            group.limit_ns = self._limit_ns(passage)
+            for earlier in reversed(groups):
+                assert earlier.limit_ns
+                is_in_time = passage[0].time_ns <= earlier.limit_ns - CODA_NS + LULL_NS
+                if is_in_time and self._are_linked(earlier, passage):
+                    groups.remove(earlier)
+                    group.take(earlier)
+            if len(group.onsets) > len(passage):
+                group.limit_ns = max(group.limit_ns, self._limit_ns(group.onsets))
+            groups.append(group)
+        return groups
+
+    def _limit_ns(self, onsets: Sequence[Onset]) -> int:
+        counted = [onset for onset in onsets if self._judge.counts(onset)] or onsets
+        return shaken_until_ns(counted, self._observed, self._evidence) + CODA_NS
+
+    def _are_linked(self, group: Group, onsets: Sequence[Onset]) -> bool:
+        stations = group.stations
+        if any(onset.station in stations for onset in onsets):
+            return True
+        return any(self._links.away_km(stations, onset) is not None for onset in onsets)
+
+    def _add_fixed(self, groups: list[Group], fixed: Group) -> None:
+        """Records that come late, as from a card that was dug out, join it."""
+        if not fixed.onsets:
+            return
+        for group in list(groups) if fixed.is_confirmed else ():
+            is_then = (
+                group.onsets[0].time_ns < fixed.end_ns and fixed.onsets[0].time_ns < group.end_ns
+            )
+            if not group.is_fixed and is_then and self._are_linked(fixed, group.onsets):
+                groups.remove(group)
+                fixed.take(group)
+        groups.append(fixed)
+
+    def _absorb(
+        self,
+        groups: Sequence[Group],
+        onsets: Sequence[Onset],
+        positions: Mapping[Onset, Position | None],
+    ) -> list[Onset]:
+        """What comes in a confirmed event's time and place is part of it. Returns the rest."""
+        rest, spans = [], [(g, _span(g), g.stations) for g in groups if g.is_confirmed]
+        for onset in onsets:
+            homes = [
+                (away_km, number)
+                for number, (group, (start_ns, end_ns), stations) in enumerate(spans)
+                if start_ns <= onset.time_ns < end_ns
+                and (away_km := self._away_km(group, stations, onset, positions)) is not None
+            ]
+            if homes:
+                spans[min(homes)[1]][0].onsets.append(onset)
+            else:
+                rest.append(onset)
+        for group, _, _ in spans:
+            group.onsets.sort()
+            if group.limit_ns is None and any(o in self._observed.bursts for o in group.onsets):
+                stated_ns = (o.end_ns for o in group.onsets if o not in self._observed.bursts)
+                sensed = [onset for onset in group.onsets if onset in self._observed.bursts]
+                group.limit_ns = max([self._limit_ns(sensed), *stated_ns])
+        return rest
+
+    def _away_km(
+        self,
+        group: Group,
+        stations: set[str],
+        onset: Onset,
+        positions: Mapping[Onset, Position | None],
+    ) -> float | None:
+        if onset.station in stations:
+            return 0.0
+        stated = (o for o in group.onsets if o.is_imported or o.is_summons)
+        away_km = min((separation_km(positions[o], positions[onset]) for o in stated), default=None)
+        if away_km is not None and away_km <= self._settings.link_km:
+            return away_km
+        return self._links.away_km(stations, onset)
+
+    def _unconfirmed(self, onsets: Sequence[Onset]) -> Iterator[Group]:
+        """Those that came together, and what followed at the same stations within a minute."""
+        bursts = {onset: self._observed.bursts.get(onset, Burst(0)) for onset in onsets}
+        pool = [onset for onset in onsets if onset.is_trigger or self._is_worth_keeping(onset)]
+        while pool:
+            is_placed = pool[0].station in self._links.layout.positions
+            placed = [o for o in pool if o.station in self._links.layout.positions]
+            stations = (
+                {o.station for o in gather(placed, bursts, self._links)} if is_placed else set()
+            )
+            stations.add(pool[0].station)
+            own, firsts_ns = [], dict[str, int]()
+            for onset in (onset for onset in pool if onset.station in stations):
+                if onset.time_ns <= firsts_ns.setdefault(onset.station, onset.time_ns) + LULL_NS:
+                    own.append(onset)
+            members = set(own)
+            pool = [onset for onset in pool if onset not in members]
+            group = Group(own)
+            if not own[0].is_forced:
+                each_ns = (self._limit_ns([o for o in own if o.station == c]) for c in stations)
+                longest_ns = ceil_second(own[-1].time_ns) + _LONGEST_UNCONFIRMED_NS
+                group.limit_ns = min(max(each_ns), longest_ns)
+            for onset in own:
+                group.awaited |= self._awaited.get(onset, {})
+            yield group
+
+    def _is_worth_keeping(self, onset: Onset) -> bool:
+        return self._is_strong(onset) or onset in self._awaited
 
 
-def _is_same_quake(one: tuple[float, ...], other: tuple[float, ...]) -> bool:
-    apart_km = distance_km((one[1], one[2]), (other[1], other[2]))
-    return abs(one[0] - other[0]) < _SAME_QUAKE_S and apart_km < _SAME_QUAKE_KM
+def _span(group: Group) -> Interval:
+    """An agency's report names a window, in which the first trigger may be anywhere."""
+    first = group.onsets[0]
+    start_ns = first.start_ns if first.is_summons or first.is_imported else first.time_ns
+    is_open = any(onset.is_open for onset in group.onsets)
+    return start_ns, group.limit_ns if is_open and group.limit_ns else group.end_ns

@@ -2,21 +2,25 @@
 
 import time
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from center.events.bursts import jumps
+from center.events.levels import PER_SECOND, QUARTER_NS, Levels, level_table
 from center.measures.motion import stretches
 from center.measures.quality.channel import utc_clock
-from center.measures.summary import assess
+from center.measures.summary import Assessment, assess
 from center.measures.values import Measures
 from center.store.database import StoreError
 from center.store.samples import Samples, join_blocks, read_blocks
 from center.store.stations import Station
 from center.store.store import Store
-from common.block import COMPONENTS
+from common.block import COMPONENTS, Floats
 from common.origin import Origin
 from common.spans import Run, extend_runs
 from common.utc import SECOND_NS
@@ -27,8 +31,27 @@ _LARGEST_BUSY_SHARE = 0.7
 _TURN_S = 1.0  # of measuring, after which a large event is written as far as it has come
 _CALM_SHARE = 0.5  # of the level that gives the intensity; the filter raises no wave by over 1.2
 _MOST_HASTY = 8  # measurements of a station out of turn, as a spike is never caught up with
+_EAGER = 4  # so many of the strongest are measured at each new block, as an alert may be due
+_NEWEST_S, _CONTEXT_S = 10, 6  # in which a leap may not have been judged, and to tell one by
+_LEAP_GAL = 2.0
+_COUNTS_FROM, _PGA_COUNTS_FROM = 0.05, 1.1  # what a knock must add to be left out
 
 Interval = tuple[int, int]  # start and end, in nanoseconds
+
+
+class LeftOut(NamedTuple):
+    start_ns: int
+    end_ns: int
+    is_local: bool  # and not just undecided
+
+
+class Part(msgspec.Struct, frozen=True):
+    """Which of a station's samples are an event's."""
+
+    window: Interval  # in array time
+    clock_ahead_s: int = 0
+    left_out: tuple[LeftOut, ...] = ()
+    judged_ns: tuple[int, ...] | None = None  # any other leap must wait until it is judged too
 
 
 class Measured(msgspec.Struct, frozen=True):
@@ -43,6 +66,8 @@ class Measured(msgspec.Struct, frozen=True):
     start_reasons: tuple[str, ...] = ()
     end_reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    least_intensity: float | None = None
+    is_provisional: bool = False  # a leap that nobody has judged is left out
 
 
 class _Entry(msgspec.Struct, frozen=True):
@@ -53,7 +78,7 @@ class _Entry(msgspec.Struct, frozen=True):
     at_s: float
     cost_s: float
     was_settled: bool
-    window: Interval
+    part: Part
     is_carried: bool = False  # over calm seconds that it has not measured
 
 
@@ -68,10 +93,10 @@ class Measurer:
         self._hasty = Counter[str]()
         self._entries: dict[str, _Entry] = {}
         self._exact: dict[str, _Entry] = {}  # that wait to replace the carried ones together
-        self._spent_s, self._is_large = 0.0, False
+        self._spent_s, self._is_large, self._asked = 0.0, False, 0
 
     def begin_turn(self) -> None:
-        self.is_behind, self.is_owing, self._spent_s = False, False, 0.0
+        self.is_behind, self.is_owing, self._spent_s, self._asked = False, False, 0.0, 0
         self._is_large = sum(entry.cost_s for entry in self._entries.values()) > _TURN_S
 
     @property
@@ -94,7 +119,7 @@ class Measurer:
                 break
             if code not in self._exact:
                 self._exact[code] = self._measured(
-                    old.station, old.window, old.runs, old.at_s, old.was_settled
+                    old.station, old.part, old.runs, old.at_s, old.was_settled
                 )
         if len(self._exact) == len(carried):
             self._entries, self._exact = self._entries | self._exact, {}
@@ -108,7 +133,7 @@ class Measurer:
     def measure(
         self,
         station: Station,
-        window: Interval,
+        part: Part,
         now_s: float,
         is_settled: bool,
         is_last: bool,
@@ -119,14 +144,16 @@ class Measurer:
         One is due when the station has just settled, and whenever it `is_last`. And when it reports
         a `peak_gal` far above what was measured, as an alert may be due.
         """
-        code, runs = station.code, self._runs(station, window)
-        entry = self._entries.get(code)
-        if entry and self._is_current(entry, station, runs):
+        code, runs = station.code, self._runs(station, part)
+        entry, self._asked = self._entries.get(code), self._asked + 1
+        is_alike = entry and entry.station == station and _selects_alike(entry, part, is_settled)
+        if entry and is_alike and self._is_current(entry, station, runs):
             return entry.measured, False
-        if entry and entry.station == station and entry.runs and entry.runs != runs:
+        if entry and is_alike and entry.runs and entry.runs != runs:
             # In a large array the spacing grows, so that analysis keeps up.
             spacing_s = max(_SPACING_S, entry.cost_s * len(self._entries) / _LARGEST_BUSY_SHARE)
             is_urgent = is_settled and (is_last or not entry.was_settled)
+            is_urgent |= self._asked <= _EAGER and bool(entry.measured.end_reasons)
             if not is_urgent and (now_s < entry.at_s + spacing_s or self._is_late):
                 is_stronger = peak_gal > 2 * (entry.measured.measures.pga_gal or 0)
                 if not is_stronger or self._hasty[code] >= _MOST_HASTY or self._is_late:
@@ -136,54 +163,60 @@ class Measurer:
             if self._is_large and (measured := self._carried(entry, runs)):
                 self._entries[code] = replace(
                     entry, runs=runs, measured=measured, at_s=now_s, was_settled=is_settled,
-                    window=window, is_carried=True,
+                    part=part, is_carried=True,
                 )  # fmt: skip
                 return measured, False
         if runs and self._is_late:
             self.is_behind = self.is_owing = True
             return entry.measured if entry else Measured(), True
-        self._entries[code] = self._measured(station, window, runs, now_s, is_settled)
+        self._entries[code] = self._measured(station, part, runs, now_s, is_settled)
         return self._entries[code].measured, False
 
     def measure_epochs(self, station: Station, window: Interval, epochs: set[int]) -> Measured:
-        runs = [run for run in self._runs(station, window) if run.epoch in epochs]
+        runs = [run for run in self._runs(station, Part(window)) if run.epoch in epochs]
         entry = self._entries.get(station.code)
         if not (entry and self._is_current(entry, station, runs)):
-            entry = self._entries[station.code] = self._measured(station, window, runs, 0.0, True)
+            entry = self._measured(station, Part(window), runs, 0.0, True)
+            self._entries[station.code] = entry
         return entry.measured
 
     def _is_current(self, entry: _Entry, station: Station, runs: list[Run]) -> bool:
         is_same = (entry.station, entry.runs) == (station, runs)
         return is_same and entry.repairs == self._repairs(station.code, runs)
 
-    def _runs(self, station: Station, window: Interval) -> list[Run]:
-        return self._store.blocks.runs(station.code, window[0] // SECOND_NS, window[1] // SECOND_NS)
+    def _runs(self, station: Station, part: Part) -> list[Run]:
+        start_s, end_s = (time_ns // SECOND_NS + part.clock_ahead_s for time_ns in part.window)
+        return self._store.blocks.runs(station.code, start_s, end_s)
 
     def _repairs(self, code: str, runs: list[Run]) -> list[Repair]:
         epochs = sorted({run.epoch for run in runs})
         return [repair for epoch in epochs for repair in self._store.blocks.repairs(code, epoch)]
 
     def _measured(
-        self, station: Station, window: Interval, runs: list[Run], now_s: float, is_settled: bool
+        self, station: Station, part: Part, runs: list[Run], now_s: float, is_settled: bool
     ) -> _Entry:
         began_s, epochs = time.process_time(), {run.epoch for run in runs}
         repairs = self._repairs(station.code, runs)
-        seconds = (window[0] // SECOND_NS, window[1] // SECOND_NS)
+        seconds = (part.window[0] // SECOND_NS, part.window[1] // SECOND_NS)
         try:
-            blocks = read_blocks(self._store, station.code, *seconds) if runs else []
+            blocks = (
+                read_blocks(self._store, station.code, *seconds, part.clock_ahead_s) if runs else []
+            )
             samples = join_blocks([b for b in blocks if b.head.epoch in epochs], station)
-            measured = _measure(samples, station.code in self._trusted)
+            measured = _measure(samples, part, station.code in self._trusted, is_settled)
         except StoreError as error:
             measured = Measured(reasons=(f"its samples cannot be read: {error}",))
         cost_s = time.process_time() - began_s
         self._spent_s += cost_s
-        return _Entry(station, runs, repairs, measured, now_s, cost_s, is_settled, window)
+        return _Entry(station, runs, repairs, measured, now_s, cost_s, is_settled, part)
 
     def _carried(self, entry: _Entry, runs: list[Run]) -> Measured | None:
         """Its measures as they are, if all that is new follows on and is too calm to count."""
         old, code, last = entry.measured, entry.station.code, entry.runs[-1]
         grown = runs[len(entry.runs) - 1 :]
         if not (grown and old.covered and old.measures.intensity_raw is not None):
+            return None
+        if entry.part.clock_ahead_s or any(not part.is_local for part in entry.part.left_out):
             return None
         if entry.repairs or old.end_reasons or runs[: -len(grown)] != entry.runs[:-1]:
             return None
@@ -221,7 +254,78 @@ class Measurer:
         return None
 
 
-def _measure(samples: Samples | None, is_trusted: bool) -> Measured:
+def without(samples: Samples, spans: Iterable[Interval]) -> Floats:
+    """Its samples with gaps there. A sensor that has come to rest tilted keeps its old offset."""
+    acc_gal, rate_hz = samples.acc_gal.copy(), samples.rate_hz
+    for start_ns, end_ns in sorted(spans):
+        first, stop = (
+            max(0, (time_ns - samples.start_ns) * rate_hz // SECOND_NS)
+            for time_ns in (start_ns - QUARTER_NS, end_ns)
+        )
+        acc_gal[:, first:stop] = np.nan
+        before, after = (
+            acc_gal[:, max(0, first - rate_hz) : first],
+            acc_gal[:, stop : stop + rate_hz],
+        )
+        for row, ours, theirs in zip(acc_gal, before, after, strict=True):
+            ours, theirs = ours[~np.isnan(ours)], theirs[~np.isnan(theirs)]
+            if len(ours) and len(theirs):
+                step_gal = theirs.mean() - ours.mean()
+                if abs(step_gal) > max(ours.std(), theirs.std()):
+                    row[stop:] -= step_gal
+    return acc_gal
+
+
+def _selects_alike(entry: _Entry, part: Part, is_settled: bool) -> bool:
+    old = entry.part
+    if entry.measured.is_provisional and (is_settled or old.judged_ns != part.judged_ns):
+        return False
+    return (old.clock_ahead_s, old.left_out) == (part.clock_ahead_s, part.left_out)
+
+
+def _unjudged_leap(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | None:
+    """A block can arrive between the judging of triggers and the measuring."""
+    rate_hz, seconds = samples.rate_hz, samples.acc_gal.shape[1] // samples.rate_hz
+    count = min(seconds, _NEWEST_S + _CONTEXT_S)
+    table = level_table(samples.acc_gal[:, -count * rate_hz :], rate_hz, np.ones(count, bool))
+    levels = Levels(
+        samples.start_ns // SECOND_NS + seconds - count, table.reshape(PER_SECOND * count, -1)
+    )
+    for at in jumps(levels, _LEAP_GAL):
+        time_ns = levels.time_ns(at)
+        is_new = at >= PER_SECOND * (count - _NEWEST_S)
+        if is_new and all(abs(time_ns - known_ns) > SECOND_NS for known_ns in judged_ns):
+            return time_ns, samples.time_ns(samples.acc_gal.shape[1])
+    return None
+
+
+def _assess_part(samples: Samples, part: Part, scale: float, leap: Interval | None) -> Assessment:
+    """Without what is undecided, and without what is local where that changes a measure."""
+    clock = utc_clock(samples.start_ns)
+
+    def assessed(spans: list[Interval]) -> Assessment:
+        acc_gal = without(samples, spans) if spans else samples.acc_gal
+        return assess(acc_gal, samples.rate_hz, scale, clock, may_grow=True)
+
+    undecided = [one[:2] for one in part.left_out if not one.is_local] + ([leap] if leap else [])
+    whole, local = assessed(undecided), [one[:2] for one in part.left_out if one.is_local]
+    if not local or whole.measures.intensity_raw is None:
+        return whole
+    own, pga_gal = assessed(undecided + local), whole.measures.pga_gal or 0
+    if own.measures.intensity_raw is not None and own.measures.pga_gal is not None:
+        added = whole.measures.intensity_raw - own.measures.intensity_raw
+        if added < _COUNTS_FROM and pga_gal < _PGA_COUNTS_FROM * own.measures.pga_gal:
+            return whole
+    peak_ns = samples.time_ns(round((whole.peak_s or 0) * samples.rate_hz))
+    start_ns = min((start_ns for start_ns, _ in local), key=lambda ns: abs(ns - peak_ns))
+    reason = (
+        f"shaking at {utc_clock(start_ns)(0)} did not come with the waves, and is left out; "
+        f"with it the intensity is {whole.measures.intensity}"
+    )
+    return replace(own, reasons=(reason, *own.reasons))
+
+
+def _measure(samples: Samples | None, part: Part, is_trusted: bool, is_settled: bool) -> Measured:
     valid = np.isfinite(samples.acc_gal) if samples else np.zeros((3, 0), bool)
     if samples is None or not valid.any():
         return Measured()
@@ -229,11 +333,14 @@ def _measure(samples: Samples | None, is_trusted: bool) -> Measured:
     scale = max(
         scale for scale, has in zip(samples.gal_per_count, exists.tolist(), strict=True) if has
     )
-    assessment = assess(samples.acc_gal, rate_hz, scale, utc_clock(samples.start_ns))
+    leap = None
+    if part.judged_ns is not None and not (is_settled or is_trusted):
+        leap = _unjudged_leap(samples, part.judged_ns)
+    assessment = _assess_part(samples, part, scale, leap)
     reasons, notes = (*samples.reasons, *assessment.reasons), (*samples.notes, *assessment.notes)
     if is_trusted:
         flags = (*reasons, *assessment.start_reasons, *assessment.end_reasons)
-        raw = assess(samples.acc_gal, rate_hz, scale, is_trusted=True)
+        raw = assess(samples.acc_gal, rate_hz, scale, is_trusted=True, may_grow=True)
         assessment = msgspec.structs.replace(raw, start_reasons=(), end_reasons=())
         reasons, notes = raw.reasons, (*notes, *(f"overruled: {flag}" for flag in flags))
     peak_s = assessment.peak_s
@@ -251,6 +358,8 @@ def _measure(samples: Samples | None, is_trusted: bool) -> Measured:
         assessment.start_reasons,
         assessment.end_reasons,
         notes,
+        assessment.least_intensity,
+        leap is not None,
     )
 
 

@@ -1,111 +1,183 @@
-"""Associates the triggers around a change again, and keeps the events' ids."""
+"""Associates the onsets around a change again, and keeps the events' ids."""
 
-from functools import cache
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import count
 
 from msgspec.structs import replace
 
-from center.events.association import Group, associate, onsets_of
+from center.documents import Service
+from center.events.association import Association
+from center.events.evidence import Evidence
+from center.events.groups import Group
+from center.events.measuring import Interval
+from center.events.onsets import Observed, observe, records_between
 from center.settings import EventsSection
 from center.store.changes import Change
-from center.store.events import LATEST_ONSET_NS, LONGEST_EVENT_NS, Grouping, Onset
+from center.store.events import Cause, Grouping, Onset
 from center.store.store import DRILL_PREFIX, Store
-from common.utc import SECOND_NS, to_datetime
+from common.utc import SECOND_NS, ceil_second, to_datetime
+from common.wire import LONGEST_RECORD_S
 
-# A change further than this from an event's first trigger cannot concern it.
-REACH_NS = LONGEST_EVENT_NS + 130 * SECOND_NS
+# An onset further than this from a change, and from the events around that, cannot be concerned.
+_REACH_NS = 240 * SECOND_NS
+_FILES_REACH_NS = 730 * SECOND_NS
+_FIXED_LENGTH_NS = 1200 * SECOND_NS  # that an event of the first release had at most
+_SAME_ONSET_NS = 2 * SECOND_NS  # a rise that the center has found moves as its samples come
 
 
-def regroup(store: Store, change: Change, settings: EventsSection) -> None:
-    for deserted in _associate_around(store, change, settings):
-        _follow_repair(store, deserted, settings)
+def regroup(store: Store, change: Change, settings: EventsSection, evidence: Evidence) -> bool:
+    """Returns whether some judgement waits for a station's word."""
+    deserted, is_waiting = _associate_around(store, change, settings, evidence)
+    for grouping in deserted:
+        if not _follow_move(store, grouping, settings, evidence):
+            closed = tuple(replace(onset, is_open=False) for onset in grouping.onsets)
+            if closed != grouping.onsets:
+                with store.transaction():
+                    store.events.put_grouping(replace(grouping, onsets=closed))
+    return is_waiting
 
 
-def _associate_around(store: Store, change: Change, settings: EventsSection) -> list[Grouping]:
-    """Returns the events that have no trigger left."""
-    first_ns, last_ns = change.start_ns - REACH_NS, change.end_ns + REACH_NS
-    around = store.events.groupings(first_ns - LATEST_ONSET_NS, last_ns + LATEST_ONSET_NS)
-    known = [g for g in around if first_ns <= g.first_trigger_ns <= last_ns]
-    settled = {
-        _key(onset)
-        for grouping in around
-        if not first_ns <= grouping.first_trigger_ns <= last_ns
-        for onset in grouping.onsets
-    }
-    span = first_ns, last_ns + LATEST_ONSET_NS + 2 * LONGEST_EVENT_NS
+def _associate_around(
+    store: Store, change: Change, settings: EventsSection, evidence: Evidence
+) -> tuple[list[Grouping], bool]:
+    """Returns the events that have no onset left, and whether a judgement waits."""
     with store.snapshot():
-        records, imports = store.records.between(*span), store.records.imported(*span)
-        stations = {station.code: station for station in store.stations.all()}
-        seams = store.rulings.seams(*span)
-        summonses = store.quakes.summonses(first_ns, last_ns + LATEST_ONSET_NS)
-    onsets = (o for code, own in records.items() for o in onsets_of(code, own, imports))
-    then = {
-        onset: stations[onset.station].at(onset.time_ns)
-        for onset in onsets
-        if first_ns <= onset.time_ns <= last_ns + LATEST_ONSET_NS and _key(onset) not in settled
-    }
-    # A retired station's sensor may be in a van. An event that it is part of already keeps it.
-    grouped = {_key(onset) for grouping in known for onset in grouping.onsets}
-    positions = {o: s.position for o, s in then.items() if not s.retired or _key(o) in grouped}
-    positions |= {s.onset: s.position for s in summonses if _key(s.onset) not in settled}
-
-    @cache
-    def stations_needed(time_ns: int) -> int:
-        active = [s for s in stations.values() if s.key and not s.at(time_ns).retired]
-        enrolled = sum(station.enrolled_ns <= time_ns for station in active)
-        return min(settings.min_stations, enrolled or len(active) or settings.min_stations)
-
-    groups = associate(positions, settings.link_km, stations_needed, seams)
+        has_files = store.records.imported(change.start_ns, change.end_ns)
+        reach_ns = _FILES_REACH_NS if has_files else _REACH_NS
+        window = change.start_ns - reach_ns, change.end_ns + reach_ns
+        known = store.events.overlapping(*window)
+        window = (
+            min([window[0], *(grouping.start_ns for grouping in known)]),
+            max([window[1], *(max(g.end_ns, g.onsets[-1].time_ns) for g in known)]),
+        )
+        groups = _groups(store, window, known, settings, evidence, change.start_ns)
+    heirs = _heirs(groups, known)
     with store.transaction():
-        for group, heirs in zip(groups, _heirs(groups, known), strict=True):
-            if len(group.stations) >= stations_needed(group.onsets[0].time_ns):
-                group.onsets = [onset for onset in group.onsets if not onset.is_summons]
-            _put(store, group, heirs, known)
-    remaining = {_key(onset) for onset in (*then, *positions)}
-    return [grouping for grouping in known if remaining.isdisjoint(map(_key, grouping.onsets))]
+        for group, own in zip(groups, heirs, strict=True):
+            identity = _put(store, group, own, known)
+            _ask(store, identity, group, evidence)
+    kept = {grouping.id for own in heirs for grouping in own}
+    is_undecided = (o.cause is Cause.UNDECIDED for group in groups for o in group.onsets)
+    is_waiting = any(is_undecided) or any(group.awaited for group in groups)
+    return [grouping for grouping in known if grouping.id not in kept], is_waiting
 
 
-def _follow_repair(store: Store, grouping: Grouping, settings: EventsSection) -> None:
+def _groups(
+    store: Store,
+    window: Interval,
+    known: Sequence[Grouping],
+    settings: EventsSection,
+    evidence: Evidence,
+    time_ns: int,
+) -> list[Group]:
+    stations = {station.code: station for station in store.stations.all()}
+    then = (s.at(time_ns) if s.amendments else s for s in stations.values() if s.key)
+    evidence.use(station for station in then if station.service is Service.ACTIVE)
+    span = window[0], window[1] + LONGEST_RECORD_S * SECOND_NS  # for the records that continue
+    records = records_between(store, evidence.clock_errors, span)
+    observed = observe(evidence, records, store.records.imported(*span), window)
+    summonses = store.quakes.summonses(*window)
+    ids, grouped = {g.id for g in known}, {onset.key for g in known for onset in g.onsets}
+    others = (g for g in store.events.overlapping(*window) if g.id not in ids)
+    settled = {onset.key for grouping in others for onset in grouping.onsets}
+    positions = {s.onset: s.position for s in summonses if s.onset.key not in settled}
+    sites = {}
+    for onset in (*observed.bursts, *observed.forced, *observed.imported):
+        if window[0] <= onset.time_ns <= window[1] and onset.key not in settled:
+            station = stations[onset.station]
+            station = station.at(onset.time_ns) if station.amendments else station
+            # A retired station's sensor may be in a van. An event that it is part of keeps it.
+            if not station.retired or onset.key in grouped:
+                sites[onset] = station.position
+    fixed, onsets = _fixed_groups(known, [*positions, *sites], observed)
+    confirmed = [
+        frozenset(o.key for o in g.onsets if o.cause is not Cause.LOCAL)
+        for g in known
+        if g.is_confirmed and not (g.is_summoned or g.is_fixed)
+    ]
+    association = Association(observed, evidence, settings)
+    seams = store.rulings.seams(*window)
+    return association.groups(onsets, {**positions, **sites}, fixed, confirmed, seams)
+
+
+def _fixed_groups(
+    known: Iterable[Grouping], onsets: Sequence[Onset], observed: Observed
+) -> tuple[list[Group], list[Onset]]:
+    """The events of an earlier release, each with its own triggers, and the other onsets."""
+    free, fixed = {onset.key: onset for onset in onsets}, []
+    for grouping in (grouping for grouping in known if grouping.is_fixed):
+        if own := sorted(free.pop(o.key) for o in grouping.onsets if o.key in free):
+            limit_ns = min(onset.start_ns for onset in own) + _FIXED_LENGTH_NS
+            fixed.append(Group(own, grouping.is_confirmed, limit_ns, is_fixed=True))
+    spans = [(group.onsets[0].start_ns, group.end_ns) for group in fixed]
+    return fixed, [
+        onset
+        for onset in free.values()
+        if onset.is_trigger or not any(start <= onset.time_ns <= end for start, end in spans)
+    ]
+
+
+def _follow_move(
+    store: Store, grouping: Grouping, settings: EventsSection, evidence: Evidence
+) -> bool:
     """An event whose triggers have all moved in time becomes an alias of the one they are in."""
-    station, time_ns = _key(grouping.onsets[0])
-    if (to_ns := store.records.moved_to_ns(station, time_ns)) is None:
-        return
-    _associate_around(store, Change(to_ns, to_ns, True), settings)
-    for home in store.events.groupings(to_ns - LATEST_ONSET_NS, to_ns):
-        if home.id != grouping.id and (station, to_ns) in map(_key, home.onsets):
-            with store.transaction():
-                store.events.merge(grouping.id, home.id)
-                store.requests.withdraw(grouping.id)
-            return
-
-
-def _key(onset: Onset) -> tuple[str, int]:
-    return onset.station, onset.time_ns
+    station, stated_ns = next((o for o in grouping.onsets if o.is_trigger), grouping.onsets[0]).key
+    stated_ns = store.records.moved_to_ns(station, stated_ns) or stated_ns
+    errors = evidence.clock_errors.by_station.get(station, [])
+    for ahead_s in {0, *(error.ahead_s for error in errors[-4:])}:
+        time_ns = stated_ns - ahead_s * SECOND_NS
+        if abs(time_ns - grouping.first_trigger_ns) > SECOND_NS:
+            _associate_around(store, Change(time_ns, time_ns, True), settings, evidence)
+        for home in store.events.overlapping(time_ns, time_ns):
+            if home.id != grouping.id and (station, stated_ns) in (o.key for o in home.onsets):
+                with store.transaction():
+                    if store.events.grouping(grouping.id):
+                        store.events.merge(grouping.id, home.id)
+                        store.requests.withdraw(grouping.id)
+                return True
+    return False
 
 
 def _heirs(groups: list[Group], known: list[Grouping]) -> list[list[Grouping]]:
-    """For each group the known events that begin in it: the confirmed, then the oldest first."""
-    place = {_key(onset): i for i, group in enumerate(groups) for onset in group.onsets}
+    """For each group the known events that go on in it: the confirmed, then the oldest first."""
+    place = {onset.key: i for i, group in enumerate(groups) for onset in group.onsets}
     heirs: list[list[Grouping]] = [[] for _ in groups]
     for grouping in sorted(known, key=lambda grouping: not grouping.is_confirmed):
-        places = [place[_key(onset)] for onset in grouping.onsets if _key(onset) in place]
+        places = [place[onset.key] for onset in grouping.onsets if onset.key in place]
+        places = places or [
+            i
+            for i, group in enumerate(groups)
+            for old in grouping.onsets
+            if not old.is_trigger and any(_is_same_rise(old, new) for new in group.onsets)
+        ]
         if places:
-            heirs[places[0]].append(grouping)
+            # Its first trigger may have proved to be a lorry's, which must not take the id along.
+            is_lost = grouping.is_confirmed and not groups[places[0]].is_confirmed
+            counts = Counter(places if is_lost else places[:1])
+            home = max(counts, key=lambda i: (groups[i].is_confirmed, counts[i]))
+            heirs[home].append(grouping)
     return heirs
 
 
-def _put(store: Store, group: Group, heirs: list[Grouping], known: list[Grouping]) -> None:
-    parent = next(
-        (g.id for g in known if not heirs and _key(group.onsets[0]) in map(_key, g.onsets)), None
-    )
-    identity = heirs[0].id if heirs else _new_id(store, group.onsets[0].time_ns, parent)
-    if parent:
-        store.rulings.inherit(identity, group.onsets, parent)
-    # People may have acted on it, so no change of settings takes a confirmation back.
+def _is_same_rise(old: Onset, new: Onset) -> bool:
+    return old.station == new.station and abs(old.time_ns - new.time_ns) <= _SAME_ONSET_NS
+
+
+def _put(store: Store, group: Group, heirs: list[Grouping], known: list[Grouping]) -> str:
+    first, identity = group.onsets[0], heirs[0].id if heirs else ""
+    if not heirs:
+        parent = next((g for g in known if any(o.key == first.key for o in g.onsets)), None)
+        identity = _new_id(store, first.time_ns, parent.id if parent else None)
+        # What comes before an event's waves, or is unconfirmed as its parent was, is no part of it.
+        if parent and first.time_ns > parent.first_trigger_ns:
+            store.rulings.inherit(identity, group.onsets, parent.id)
+    # People may have acted on it, so no later evidence and no setting takes a confirmation back.
     is_confirmed = group.is_confirmed or any(heir.is_confirmed for heir in heirs)
     merged_ids = [merged.id for merged in heirs[1:]]
     is_confirmed = store.rulings.merge(identity, merged_ids).confirms(group.onsets, is_confirmed)
-    grouping = Grouping(identity, is_confirmed, tuple(group.onsets))
+    onsets = tuple(_within(onset, group.limit_ns) for onset in group.onsets)
+    grouping = Grouping(identity, is_confirmed, onsets, group.limit_ns, group.is_fixed)
     if grouping not in heirs:
         store.events.put_grouping(grouping)
     for merged in heirs[1:]:
@@ -114,6 +186,32 @@ def _put(store: Store, group: Group, heirs: list[Grouping], known: list[Grouping
             store.rulings.put(merged.id, ruling)
         store.events.merge(merged.id, identity)
         store.requests.withdraw(merged.id)
+    return identity
+
+
+def _within(onset: Onset, limit_ns: int | None) -> Onset:
+    """A record that goes on past its event's end is no news to that event."""
+    if limit_ns is None or onset.end_ns < limit_ns:
+        return onset
+    return replace(onset, end_ns=max(limit_ns, ceil_second(onset.time_ns)), is_open=False)
+
+
+def _ask(store: Store, identity: str, group: Group, evidence: Evidence) -> None:
+    """For the windows that would settle a doubtful case. A confirmed event asks for its own."""
+    if group.is_confirmed or not group.awaited:
+        return
+    asked, serial = store.requests.of_event(identity), 0
+    for code, window in group.awaited.items():
+        ahead_ns = evidence.clock_errors.ahead_s(code, window[0]) * SECOND_NS
+        start_ns, end_ns = (max(0, time_ns + ahead_ns) for time_ns in window)
+        if old := asked.get(code):
+            if old.request.start_ns <= start_ns and old.request.end_ns >= end_ns:
+                continue
+            if abs(old.request.start_ns - start_ns) < _REACH_NS:
+                start_ns = min(start_ns, old.request.start_ns)
+                end_ns = max(end_ns, old.request.end_ns)
+        serial = serial or store.count("requests")
+        store.requests.ask(identity, code, start_ns, end_ns, serial)
 
 
 def _new_id(store: Store, time_ns: int, parent: str | None) -> str:

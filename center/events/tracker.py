@@ -5,7 +5,7 @@ import zlib
 from collections import Counter
 
 import msgspec
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 
 from center.agency.matching import hypocentre_for
 from center.documents import (
@@ -18,30 +18,37 @@ from center.documents import (
     Review,
     Status,
 )
-from center.events.accounting import STALL_S, Facts, Verdict, judge_asked, judge_triggered
+from center.events.accounting import STALL_S, Facts, judge_asked, judge_triggered
 from center.events.imported import files_of, imported_part, stated_hypocentre
-from center.events.measuring import Interval, Measured, Measurer
-from center.events.regrouping import REACH_NS
+from center.events.measuring import Interval, Measured, Measurer, Part
+from center.events.onsets import records_between
+from center.events.passages import REACH_LINKS
+from center.events.rows import as_lower_bound, overruled_row, row_of, with_silence
 from center.events.window import Window
 from center.geo import Position, is_within, separation_km
 from center.measures import method
 from center.measures.peaks import HIGH_PASS_HZ
 from center.settings import EventsSection
-from center.store.events import Grouping, Onset, Stalled
+from center.store.clocks import ClockErrors
+from center.store.events import CODA_NS, Grouping, Onset, Stalled
 from center.store.records import Imported
 from center.store.requests import Asked
-from center.store.rulings import Ruling, StationRuling, review_digest
-from center.store.stations import Station
+from center.store.rulings import Ruling, review_digest
+from center.store.stations import Contact, Station
 from center.store.store import Store
 from common.origin import Origin
-from common.utc import SECOND_NS, to_iso, to_ns
-from common.wire import Record
+from common.utc import SECOND_NS, from_iso, to_iso, to_ns
+from common.wire import Ending, Record
 
-_ASKING_LINKS = 3  # stations within so many times `events.link_km` are asked for the window
 _S_WAVE_KMS, _P_WAVE_KMS = 3.0, 8.0  # slow and fast, so that the span between is a sure one
 _REFINED_AFTER_S = 20  # from when it is final, as its records are published first
+_CUT_SHORT = (Ending.SENSOR_SILENT, Ending.INTERRUPTED)
 _RESTING_S = 3  # between two looks at a final event that only waits to be refined
 _AFTER_PEAK_NS = 5 * SECOND_NS
+_NEIGHBOURS_NS = 60 * SECOND_NS  # around its window, in which other events concern it
+_ASKED_FOR_ORIGIN = 8
+_SILENT_S = 2.0  # with no new sample, from a station that does not answer either
+_HEARTBEAT_NS = 12 * SECOND_NS
 
 
 class _Member(msgspec.Struct, frozen=True):
@@ -60,6 +67,7 @@ class Tracker:
     _window: Window
     _asked: dict[str, Asked]
     _ruling: Ruling
+    _clock_errors: ClockErrors
     _now_s: float
 
     def __init__(self, store: Store, settings: EventsSection, identity: str) -> None:
@@ -87,7 +95,8 @@ class Tracker:
 
     def _look(self, grouping: Grouping, now_s: float) -> None:
         store, first_ns = self._store, grouping.first_trigger_ns
-        neighbours = store.events.groupings(first_ns - REACH_NS, first_ns + REACH_NS)
+        span = grouping.start_ns - _NEIGHBOURS_NS, grouping.end_ns + _NEIGHBOURS_NS
+        neighbours, self._clock_errors = store.events.overlapping(*span), store.clocks.errors()
         self._window = window = Window.of(grouping, neighbours)
         self._asked = store.requests.of_event(grouping.id)
         self._now_s = now_s
@@ -96,7 +105,7 @@ class Tracker:
         stations = [station.at(first_ns) for station in store.stations.all()]
         members, files = self._members(grouping, stations)
         rows = self._judge_members(members, grouping.is_confirmed) if members else {}
-        rows |= {s.code: _row(s, *imported_part(self._measurer, s, f)) for s, f in files.items()}
+        rows |= {s.code: row_of(s, *imported_part(self._measurer, s, f)) for s, f in files.items()}
         is_open = any(row.status is Status.COLLECTING for row in rows.values())
         is_growing = any(m.is_open and not m.facts.is_stalled for m in members)
         origins = [member.facts.measured.origin for member in members]
@@ -104,22 +113,42 @@ class Tracker:
             origins.append(Origin.IMPORTED)
         to_ask = [member.station.code for member in members if grouping.is_confirmed]
         contacts = store.stations.contacts()
+        for member in members:
+            code = member.station.code
+            is_cut_short = any(record.ending in _CUT_SHORT for record in member.records[-1:])
+            if member.is_open or member.awaited_s or is_cut_short:
+                rows[code] = self._noting_silence(
+                    rows[code], grouping, member.facts, contacts.get(code), is_cut_short
+                )
         sites = [member.station.position for member in members]
         has_older = any(station.key and station.enrolled_ns <= first_ns for station in stations)
         for station in (station for station in stations if station.code not in rows):
             code = station.code
             if why := self._exclusion(station, grouping, sites, has_older):
-                rows[code] = _row(station, (Status.EXCLUDED, [why]), Measured(), None)
+                rows[code] = row_of(station, (Status.EXCLUDED, [why]), Measured(), None)
                 continue
             to_ask.append(code)
             facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
-            rows[code] = _row(station, verdict, facts.measured, None)
+            rows[code] = row_of(station, verdict, facts.measured, None, self._ahead_s(code))
+            if rows[code].status not in (Status.QUIET, Status.COMPLETE):
+                rows[code] = self._noting_silence(rows[code], grouping, facts, contacts.get(code))
             origins.append(facts.measured.origin)
         origin = max((origin for origin in origins if origin is not None), default=None)
+        if origin is None:
+            origin = self._stated_origin(members, contacts)
         if grouping.is_summoned:  # the requested windows are all that it has
             is_open = any(row.status is Status.COLLECTING for row in rows.values())
-        overruled = [_overruled(rows[s.code], ruling.stations.get(s.code)) for s in stations]
+        was_alike = self._event and self._event.confirmed == grouping.is_confirmed
+        shown = (
+            {row.station: row for row in self._event.stations} if self._event and was_alike else {}
+        )
+        overruled = [
+            overruled_row(
+                as_lower_bound(rows[s.code], shown.get(s.code)), ruling.stations.get(s.code)
+            )
+            for s in stations
+        ]
         stated = stated_hypocentre(file for own in files.values() for file in own.values())
         event = self._revise(grouping, overruled, is_open, origin, stated)
         is_active = self._measurer.is_behind or Status.COLLECTING in event.status_counts
@@ -135,11 +164,12 @@ class Tracker:
         """The stations that triggered, and the records of those known from files."""
         window = self._window
         onsets: dict[str, list[Onset]] = {}
-        for onset in grouping.onsets:
+        for onset in grouping.shaken:
             if not onset.is_summons:
                 onsets.setdefault(onset.station, []).append(onset)
         span = window.start_ns, max(window.reach_ns, grouping.onsets[-1].time_ns)
-        all_records = self._store.records.between(*span)
+        moved = records_between(self._store, self._clock_errors, span)
+        all_records = {code: [record for record, _ in own] for code, own in moved.items()}
         imports = self._store.records.imported(*span)
         is_last = window.reach_ns == window.end_ns
         by_code, members, files = {station.code: station for station in stations}, [], {}
@@ -162,6 +192,8 @@ class Tracker:
             is_open = any(onset.is_open and onset.end_ns < end_ns for onset in own)
             spans = [span for record in records for span in record.spans]
             awaited_s = self._store.blocks.awaited(code, spans).blocks
+            if any(record.end_ns > end_ns for record in records) and self._holds(code, end_ns):
+                awaited_s = 0  # the rest of the record is no part of this event
             facts = self._facts(station, trigger_ns, records, not (is_open or awaited_s), is_last)
             members.append(_Member(station, trigger_ns, records, is_open, awaited_s, facts))
         return sorted(members, key=lambda m: (m.trigger_ns, m.station.code)), files
@@ -178,17 +210,72 @@ class Tracker:
         window = self._window.for_station(code, trigger_ns)
         # Past the window too: a long record may be sent from its other end.
         last_s = max([window[1], *(record.end_ns for record in records)]) // SECOND_NS
-        runs = self._store.blocks.runs(code, window[0] // SECOND_NS, last_s)
+        ahead_s = self._ahead_s(code)
+        runs = self._store.blocks.runs(code, window[0] // SECOND_NS + ahead_s, last_s + ahead_s)
         digest = zlib.crc32(msgspec.msgpack.encode((runs, [r.version for r in records])))
         if code not in self._progress or self._progress[code][0] != digest:
             self._progress[code] = digest, self._now_s
         is_stalled = self._now_s - self._progress[code][1] >= STALL_S
         peak_gal = max((record.peak_gal for record in records), default=0)
+        part = Part(window, ahead_s, self._window.left_out(code), self._window.judged_ns(code))
         measured, is_unmeasured = self._measurer.measure(
-            station, window, self._now_s, is_settled or is_stalled, is_last or is_stalled, peak_gal
+            station, part, self._now_s, is_settled or is_stalled, is_last or is_stalled, peak_gal
         )
-        is_cut = any(record.end_ns > window[1] for record in records)
+        is_unmeasured |= not is_stalled and any(not one.is_local for one in part.left_out)
+        # By a later event. What goes on after the shaking has died away is a machine.
+        is_cut = window[1] < self._window.reach_ns and any(r.end_ns > window[1] for r in records)
         return Facts(measured, window, is_cut, self._is_delivered(code), is_stalled, is_unmeasured)
+
+    def _ahead_s(self, code: str) -> int:
+        """The error of the station's clock."""
+        if own := self._window.own.get(code):
+            return own[0].clock_ahead_s
+        return self._clock_errors.ahead_s(code, self._window.first_trigger_ns)
+
+    def _holds(self, code: str, end_ns: int) -> bool:
+        """Every second from its first onset up to then."""
+        first_ns, ahead_s = self._window.own[code][0].start_ns, self._ahead_s(code)
+        start_s, end_s = first_ns // SECOND_NS + ahead_s, end_ns // SECOND_NS + ahead_s
+        return self._store.blocks.count(code, start_s, end_s) >= end_s - start_s
+
+    def _noting_silence(
+        self,
+        row: EventStation,
+        grouping: Grouping,
+        facts: Facts,
+        contact: Contact | None,
+        is_cut_short: bool = False,
+    ) -> EventStation:
+        """A station that stops while the ground shakes may be where the damage is."""
+        if contact is None or grouping.limit_ns is None or grouping.is_fixed:
+            return row
+        idle_s = self._now_s - self._progress[row.station][1]
+        covered, has_stopped = facts.measured.covered, facts.is_stalled or facts.is_delivered
+        last_ns = covered[-1][1] if covered else contact.seen_ns
+        if row.trigger is None and last_ns >= self._window.end_ns - SECOND_NS:
+            return row
+        if not (
+            is_cut_short
+            or (not contact.is_answering and idle_s >= _SILENT_S)
+            or (covered and has_stopped)
+        ):
+            return row
+        if row.trigger:
+            last_ns = max(last_ns, from_iso(row.trigger))
+        shaken_ns = grouping.limit_ns - CODA_NS + _AFTER_PEAK_NS
+        is_in_shaking = grouping.first_trigger_ns - _HEARTBEAT_NS <= last_ns <= shaken_ns
+        return with_silence(row, last_ns) if is_in_shaking else row
+
+    def _stated_origin(self, members: list[_Member], contacts: dict[str, Contact]) -> Origin | None:
+        """Before any block has come, by the stations' summaries or their drivers."""
+        first_s, origins = self._window.first_trigger_ns // SECOND_NS, []
+        for code in (member.station.code for member in members[:_ASKED_FOR_ORIGIN]):
+            summaries = self._store.summaries.of_station(code, first_s - 10, first_s + 60)
+            origins += [Origin(s.origin) for s in summaries if s.origin in tuple(Origin)]
+            beat = contacts[code].heartbeat if code in contacts else None
+            if beat and beat.health.driver == "replay":
+                origins.append(Origin.REPLAYED)
+        return max(origins, default=None)
 
     def _is_delivered(self, code: str) -> bool:
         asked = self._asked.get(code)
@@ -197,9 +284,13 @@ class Tracker:
         return not self._store.blocks.awaited(code, asked.answer)
 
     def _is_current(self, code: str) -> bool:
-        asked, window = self._asked.get(code), self._window
-        wanted = (window.start_ns, window.reach_ns)
+        asked, wanted = self._asked.get(code), self._stated_window(code)
         return asked is not None and (asked.request.start_ns, asked.request.end_ns) == wanted
+
+    def _stated_window(self, code: str) -> Interval:
+        """By the station's own clock."""
+        ahead_ns = self._ahead_s(code) * SECOND_NS
+        return max(0, self._window.start_ns + ahead_ns), max(0, self._window.reach_ns + ahead_ns)
 
     def _judge_members(self, members: list[_Member], is_confirmed: bool) -> dict[str, EventStation]:
         first = members[0]
@@ -225,11 +316,12 @@ class Tracker:
             )
 
         return {
-            m.station.code: _row(
+            m.station.code: row_of(
                 m.station,
                 judge_triggered(m.facts, m.records, m.is_open, m.awaited_s, main_shaking(m)),
                 m.facts.measured,
                 m.trigger_ns,
+                self._ahead_s(m.station.code),
             )
             for m in members
         }
@@ -249,7 +341,7 @@ class Tracker:
             return f"it was shaken by another event, {rival}"
         if grouping.is_summoned:
             return None
-        limit_km = _ASKING_LINKS * self._settings.link_km
+        limit_km = REACH_LINKS * self._settings.link_km
         here = station.position
         if not any(is_within(here, site, limit_km) for site in sites):
             if here is None or sites[0] is None:
@@ -294,7 +386,7 @@ class Tracker:
         return event if event == self._event else replace(event, revision=event.revision + 1)
 
     def _write(self, event: Event, to_ask: list[str], is_active: bool) -> None:
-        store, window = self._store, self._window
+        store = self._store
         to_ask = [code for code in to_ask if not self._is_current(code)]
         if event == self._event and is_active and not to_ask:
             return
@@ -306,42 +398,6 @@ class Tracker:
         with store.transaction():
             serial = store.count("requests") if to_ask else 0
             for code in to_ask:
-                store.requests.ask(event.id, code, window.start_ns, window.reach_ns, serial)
+                store.requests.ask(event.id, code, *self._stated_window(code), serial)
             store.events.put_document(event, stalled, is_active)
         self._event = event
-
-
-def _overruled(row: EventStation, ruling: StationRuling | None) -> EventStation:
-    if ruling is None:
-        return row
-    words = f"by {ruling.by}: {ruling.note}"
-    if ruling.verdict is Overruling.ACCEPT:
-        return replace(row, notes=(*row.notes, f"accepted {words}"), overruled=ruling.verdict)
-    shown = [f"it measured intensity {row.intensity}"] * (row.intensity is not None)
-    return replace(
-        row,
-        status=Status.EXCLUDED,
-        reasons=(f"excluded {words}", *row.reasons),
-        notes=(*row.notes, *shown),
-        overruled=ruling.verdict,
-        **asdict(Measured().measures),
-    )
-
-
-def _row(
-    station: Station, verdict: Verdict, measured: Measured, trigger_ns: int | None
-) -> EventStation:
-    return EventStation(
-        station=station.code,
-        lat=station.lat,
-        lon=station.lon,
-        status=verdict[0],
-        reasons=tuple(verdict[1]),
-        notes=measured.notes,
-        trigger=None if trigger_ns is None else to_iso(trigger_ns),
-        start=to_iso(measured.covered[0][0]) if measured.covered else None,
-        end=to_iso(measured.covered[-1][1]) if measured.covered else None,
-        rate_hz=measured.rate_hz,
-        held_s=measured.held_s,
-        **asdict(measured.measures),
-    )

@@ -1,10 +1,10 @@
-"""The span of time that an event covers, and where a neighbouring event takes over."""
+"""The span of time that an event covers, and which of a station's samples in it are not its own."""
 
 import msgspec
 
-from center.events.measuring import Interval
-from center.store.events import LATEST_ONSET_NS, LONGEST_EVENT_NS, Grouping, Onset
-from common.utc import SECOND_NS, ceil_second, floor_second
+from center.events.measuring import Interval, LeftOut
+from center.store.events import Cause, Grouping, Onset
+from common.utc import SECOND_NS, floor_second
 
 # An open record tells of its end every ten seconds, so the window must reach further.
 _AHEAD_NS = 20 * SECOND_NS
@@ -16,33 +16,69 @@ class Window(msgspec.Struct, frozen=True):
     first_trigger_ns: int
     end_ns: int  # as far as the records are known to go
     reach_ns: int  # as far as samples are asked for and measured
-    others: dict[str, list[tuple[str, Onset]]]  # each station's triggers in other confirmed events
+    others: dict[str, list[tuple[Grouping, Onset]]]  # each station's onsets in other events
+    own: dict[str, list[Onset]]
+    is_confirmed: bool
+    is_judged: bool  # what is local in it is left out
 
     @classmethod
     def of(cls, grouping: Grouping, neighbours: list[Grouping]) -> "Window":
-        start_ns = min(onset.start_ns for onset in grouping.onsets)
-        last_ns = start_ns + LONGEST_EVENT_NS
-        end_ns = ceil_second(max(onset.end_ns for onset in grouping.onsets))
-        ahead = (onset.end_ns + _AHEAD_NS for onset in grouping.onsets if onset.is_open)
-        reach_ns = max([end_ns, *(-(-time_ns // _STEP_NS) * _STEP_NS for time_ns in ahead)])
-        others: dict[str, list[tuple[str, Onset]]] = {}
-        for other in neighbours:
-            if other.is_confirmed and other.id != grouping.id:
-                for onset in other.onsets:
-                    others.setdefault(onset.station, []).append((other.id, onset))
-        first_ns = grouping.first_trigger_ns
-        return cls(start_ns, first_ns, min(end_ns, last_ns), min(reach_ns, last_ns), others)
+        ahead = (onset.end_ns + _AHEAD_NS for onset in grouping.shaken if onset.is_open)
+        reach_ns = max([grouping.end_ns, *(-(-ns // _STEP_NS) * _STEP_NS for ns in ahead)])
+        others: dict[str, list[tuple[Grouping, Onset]]] = {}
+        for other in (other for other in neighbours if other.id != grouping.id):
+            for onset in other.onsets:
+                others.setdefault(onset.station, []).append((other, onset))
+        own: dict[str, list[Onset]] = {}
+        for onset in grouping.onsets:
+            own.setdefault(onset.station, []).append(onset)
+        # An operator may confirm what looks like nothing but knocks.
+        has_waves = any(onset.cause is not Cause.LOCAL for onset in grouping.onsets)
+        return cls(
+            grouping.start_ns,
+            grouping.first_trigger_ns,
+            grouping.end_ns,
+            min(reach_ns, grouping.limit_ns or reach_ns),
+            others,
+            own,
+            grouping.is_confirmed,
+            grouping.is_confirmed and has_waves and not grouping.is_fixed,
+        )
 
     def for_station(self, station: str, trigger_ns: int | None) -> Interval:
         """It ends where the station's part in a later event begins."""
-        after_ns = self.first_trigger_ns + LATEST_ONSET_NS if trigger_ns is None else trigger_ns
-        later = (o.time_ns for _, o in self.others.get(station, []) if o.time_ns > after_ns)
-        return self.start_ns, min([self.reach_ns, *map(floor_second, later)])
+        later = (
+            floor_second(onset.time_ns)
+            for other, onset in self.others.get(station, [])
+            if trigger_ns is not None
+            and onset.time_ns > trigger_ns
+            and (other.is_confirmed or not self.is_confirmed)
+        )
+        return self.start_ns, min([self.reach_ns, *later])
+
+    def left_out(self, station: str) -> tuple[LeftOut, ...]:
+        """Knocks and the like, also those that came before the first trigger."""
+        if not self.is_judged:
+            return ()
+        return tuple(
+            LeftOut(onset.time_ns, onset.left_out_until_ns, onset.cause is Cause.LOCAL)
+            for onset in self._onsets(station)
+            if onset.left_out_until_ns and onset.left_out_until_ns > self.start_ns
+            if onset.time_ns < self.reach_ns
+        )
+
+    def judged_ns(self, station: str) -> tuple[int, ...] | None:
+        """The rises that have been judged. None if none needs to be."""
+        return tuple(onset.time_ns for onset in self._onsets(station)) if self.is_judged else None
 
     def rival(self, station: str) -> str | None:
         """Another event that shook this station meanwhile."""
-        _, end_ns = self.for_station(station, None)
-        for event, onset in self.others.get(station, []):
-            if onset.time_ns < end_ns and onset.end_ns > self.first_trigger_ns:
-                return event
+        for other, onset in self.others.get(station, []):
+            is_then = onset.time_ns < self.reach_ns and onset.end_ns > self.first_trigger_ns
+            if other.is_confirmed and is_then and onset.cause is not Cause.LOCAL:
+                return other.id
         return None
+
+    def _onsets(self, station: str) -> list[Onset]:
+        others = (onset for _, onset in self.others.get(station, []))
+        return sorted([*self.own.get(station, []), *others])

@@ -109,6 +109,7 @@ class Gateway:
     def turn(self, now: Moment) -> None:
         if not all(thread.is_alive() for thread in self._threads):
             raise YureError("a feed's connection has failed")
+        now = msgspec.structs.replace(now, utc_ns=self._store.clocks.array_ns(now.utc_ns))
         for link in self.links:
             link.take(now.steady_s)
             for station in link.stations.values():

@@ -7,19 +7,26 @@ import logging
 import zlib
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import msgspec
+from msgspec.structs import replace
 
 from center.ingest import allowance
 from center.ingest.allowance import HOUR_CHANGE, Allowance, Share
+from center.ingest.clocks import ClockWatch
 from center.ingest.control import Control
+from center.ingest.probes import PROBE, Probes
 from center.ingest.sessions import Moment, Peer, Session, Sessions
-from center.realtime.board import is_live
+from center.layout import Layout
+from center.realtime import board
+from center.realtime.board import Overdue, is_live
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change, coalesce
+from center.store.clocks import ClockError
 from center.store.store import REFUSED, Store
 from common import wire
-from common.block import BlockError, unpack_block
+from common.block import BlockError, decode_block, encode_block, unpack_block
 from common.spans import Run, Span, SpanSet
 from common.utc import SECOND_NS
 from common.wire import Fault, RecordId, WireError
@@ -37,9 +44,10 @@ _COLD_HOURS, _MOST_DEFERRED = 2, 20_000  # files that a commit opens, and blocks
 _TRUSTED_AFTER, _CHECKED_EVERY = 8, 16
 _SHOWN_OF_BATCH = 3  # its last blocks; the rest are backfill
 _FEW, _CROWD, _LONGEST_STAGGER_S = 1000, 4000, 0.85
+_LAYOUT_S = 60.0
 _AHEAD = "it sends times far ahead of the center's clock"
 
-Live = tuple[str, wire.Samples | wire.Summary]
+Live = board.Arrival
 Reply = tuple[Peer, wire.FromCenter]
 
 
@@ -69,6 +77,13 @@ class Receiver:
         self._sessions = Sessions({s: c for s, c in contacts.items() if (s in fed) == of_feeds})
         self._serial = store.requests.newest_serial()
         self._control = Control(store)
+        self._of_feeds = of_feeds  # they keep the center's time, and stream or are silent anyway
+        self._clocks = ClockWatch(store.clocks.errors())
+        self._clock_errors: dict[str, ClockError] = {}  # that are not yet stored
+        self._center_ahead_s = store.clocks.center_ahead_s()  # as it is stored
+        self._probes = Probes(self._sessions, self._current_layout)
+        self._layout: tuple[Layout, float] | None = None
+        self._summaries: list[tuple[str, wire.Summary]] = []
         self._arrivals: list[tuple[Peer, Arrival]] = []
         self._messages: list[tuple[Peer, wire.FromStation]] = []
         self._refused: Counter[str] = Counter()
@@ -77,10 +92,15 @@ class Receiver:
 
     def receive(self, peer: Peer, frames: list[bytes], now: Moment) -> list[Reply]:
         """Take one message. Returns the replies that need not wait for the disk."""
+        own_now, now = now, self._clocks.in_array_time(now)
         try:
             if len(frames) != 1:
                 raise WireError(Fault.MALFORMED, f"{len(frames)} frames, where a message is one")
-            return self._take(peer, wire.decode_from_station(frames[0]), len(frames[0]), now)
+            message = wire.decode_from_station(frames[0])
+            replies = self._take(peer, message, len(frames[0]), now)
+            if isinstance(message, wire.Heartbeat) and not self._of_feeds:
+                self._clocks.hear(peer.station, message, own_now)
+            return replies
         except WireError as error:
             detail = str(error)[:400]
             self.count_refusal(error.fault, peer.station, detail, now)
@@ -95,6 +115,8 @@ class Receiver:
 
     def disconnected(self, peer: Peer, now: Moment) -> None:
         self._sessions.close(peer, now)
+        if self._sessions.heard_s(peer.station) is None:
+            self._on_live((peer.station, Overdue()))
 
     def count_refusal(self, fault: Fault, station: str | None, detail: str, now: Moment) -> None:
         self._refused[fault.value] += 1
@@ -107,18 +129,34 @@ class Receiver:
 
     def commit(self, now: Moment) -> list[Reply]:
         """After a StoreError the batch is dropped unacked, and the stations send it again."""
+        now = self._judge_clocks(now)
         arrivals, messages, self._messages = self._due_arrivals(now), self._messages, []
+        summaries, self._summaries = self._summaries, []
+        to_probe, overdue = self._probes.turn(now)
+        for station in overdue:
+            self._on_live((station, Overdue()))
         if self._control.have_keys_changed():
             self._sessions.drop(self._control.is_shut_out)
         store = self._store
         responses = defaultdict[Peer, _Response](_Response)
-        if arrivals or messages or self._sessions.has_changes or self._refused:
+        has_news = self._sessions.has_changes or self._refused or self._clock_errors
+        if arrivals or messages or summaries or has_news:
             store.blocks.write(arrival for _, arrival in arrivals)
             with store.transaction():
                 changes = store.blocks.index_all(arrival for _, arrival in arrivals)
+                changes += self._store_clocks()
+                for _, arrival in arrivals:
+                    if self._clocks.ahead_s(arrival.station):
+                        changes += self._in_array_time(
+                            arrival.station, [Change.of_run(arrival.run)]
+                        )
+                store.summaries.add(summaries)
+                changes += {Change(s.start_ns, s.start_ns + SECOND_NS, False) for _, s in summaries}
                 for peer, message in messages:
                     response = responses[peer]
-                    changes += self._file(peer, message, response, now)
+                    changes += self._in_array_time(
+                        peer.station, self._file(peer, message, response, now)
+                    )
                     response.others += self._control.file(peer, message, now.utc_ns)
                 for change in coalesce(changes, _CLOSE_CHANGES_NS):
                     store.changes.add(
@@ -130,6 +168,7 @@ class Receiver:
                     store.count(REFUSED + fault, count)
             self._sessions.mark_written(now)
             self._refused.clear()
+            self._clock_errors, self._center_ahead_s = {}, self._clocks.center_ahead_s
         stored = defaultdict[Peer, list[Span]](list)
         for peer, arrival in arrivals:
             (responses[peer].stored if peer in responses else stored[peer]).append(arrival.run.span)
@@ -139,7 +178,47 @@ class Receiver:
         replies += [(p, m) for p, each in responses.items() for m in self._replies(p, each, now)]
         asked, self._serial = store.requests.after(self._serial)
         news = [(a.station, a.request) for a in asked] + self._control.new_commands()
+        news += [(station, PROBE) for station in to_probe]
         return replies + [(p, m) for station, m in news for p in self._sessions.peers(station)]
+
+    def _judge_clocks(self, now: Moment) -> Moment:
+        """Returns the moment in array time."""
+        clocks, before_s = self._clocks, self._clocks.center_ahead_s
+        clocks.in_array_time(now)
+        self._clock_errors |= clocks.judge(now, self._store.stations.count_in_field)
+        if clocks.center_ahead_s != before_s:
+            self._sessions.move_time((before_s - clocks.center_ahead_s) * SECOND_NS)
+        return clocks.in_array_time(now)
+
+    def _store_clocks(self) -> list[Change]:
+        """Returns where the newest records of a station whose error has changed lay, and lie."""
+        clocks, changes = self._store.clocks, []
+        if not self._of_feeds and self._clocks.center_ahead_s != self._center_ahead_s:
+            clocks.put_center_ahead_s(self._clocks.center_ahead_s)
+        before = clocks.errors() if self._clock_errors else None
+        for station, error in self._clock_errors.items():
+            assert before
+            clocks.put_error(station, error)
+            for record in self._store.records.newest(station, _FORGETTABLE_RECORDS):
+                if record.id.epoch == error.epoch:
+                    was_s = before.stated_ahead_s(station, error.epoch, record.start_ns)
+                    stated = Change(record.start_ns, record.end_ns, True)
+                    changes += [stated.earlier_by(was_s), stated.earlier_by(error.ahead_s)]
+        return changes
+
+    def _in_array_time(self, station: str, changes: list[Change]) -> list[Change]:
+        """Beside those in the station's own time, in which its earlier runs' records may lie."""
+        ahead_s = self._clocks.ahead_s(station)
+        return changes + [change.earlier_by(ahead_s) for change in changes if ahead_s]
+
+    def _current_layout(self, now: Moment) -> Layout:
+        if self._layout is None or now.steady_s > self._layout[1] + _LAYOUT_S:
+            stations = (station for station in self._store.stations.all() if station.key)
+            positions = {
+                s.code: (s.at(now.utc_ns) if s.amendments else s).position for s in stations
+            }
+            self._layout = Layout(positions), now.steady_s
+        return self._layout[0]
 
     def _take(
         self, peer: Peer, message: wire.FromStation, size_bytes: int, now: Moment
@@ -147,7 +226,7 @@ class Receiver:
         if isinstance(message, wire.Samples):
             pass  # by its time, once that is read
         elif isinstance(message, wire.Record):
-            is_recent = _is_recent(message.end_ns, now)
+            is_recent = _is_recent(message.end_ns - self._ahead_ns(peer.station), now)
             share = allowance.NOTICES if is_recent else allowance.OLD_RECORDS
             self._spend(peer, share, 1 + size_bytes // 1000, now)
         elif isinstance(message, wire.Summary):
@@ -158,6 +237,9 @@ class Receiver:
             if self._control.is_shut_out(peer):  # since it connected; silence makes it try anew
                 self.count_refusal(Fault.UNKNOWN_KEY, None, f"an old key of {peer.station}", now)
                 return []
+            self._clocks.connect(peer.station, message.epoch, self._sessions.seen_ns(peer.station))
+            if self._layout and peer.station not in self._layout[0].positions:
+                self._layout = None
             self._sessions.open(peer, message, now)
             self._messages.append((peer, message))
             return [(peer, wire.Welcome(self._stagger_s(peer.station)))]
@@ -170,14 +252,32 @@ class Receiver:
                 self._take_block(session, block, at > len(message.more) - _SHOWN_OF_BATCH, now)
             return []
         if isinstance(message, wire.Summary):
-            self._on_live((peer.station, message))
+            self._take_summary(peer.station, message, now)
             return []
-        if isinstance(message, wire.Record) and message.start_ns > now.utc_ns + _RECENT_NS:
-            self._sessions.complain(peer.station, _AHEAD, now)
+        if isinstance(message, wire.Answer) and message.request == PROBE:
+            return []
+        if isinstance(message, wire.Record):
+            ahead_ns = self._ahead_ns(peer.station)
+            if message.start_ns - ahead_ns > now.utc_ns + _RECENT_NS:
+                self._sessions.complain(peer.station, _AHEAD, now)
+            is_present = message.ending is None and is_live(message.end_ns - ahead_ns, now.utc_ns)
+            if is_present and not self._of_feeds:
+                self._probes.hear(peer.station, message, now)
         if isinstance(message, wire.Heartbeat):
             self._sessions.take_heartbeat(peer.station, message, now)
         self._messages.append((peer, message))
         return []
+
+    def _ahead_ns(self, station: str) -> int:
+        return self._clocks.ahead_s(station) * SECOND_NS
+
+    def _take_summary(self, station: str, summary: wire.Summary, now: Moment) -> None:
+        if ahead_ns := self._ahead_ns(station):  # known to a second, which is too rough for a pick
+            start_ns = max(0, summary.start_ns - ahead_ns)
+            summary = replace(summary, start_ns=start_ns, onset_ns=None, can_pick=False)
+        self._on_live((station, summary))
+        if is_live(summary.start_ns, now.utc_ns):
+            self._summaries.append((station, summary))
 
     def _stagger_s(self, station: str) -> float:
         crowding = min(1, max(0, self._store.stations.count() - _FEW) / (_CROWD - _FEW))
@@ -193,11 +293,13 @@ class Receiver:
             session.sound_blocks = 0
             raise WireError(Fault.MALFORMED, str(error)) from None
         session.sound_blocks += 1
-        start_ns = arrival.run.start_s * SECOND_NS
+        ahead_ns = self._ahead_ns(station)
+        start_ns = arrival.run.start_s * SECOND_NS - ahead_ns
         if is_live(start_ns, now.utc_ns):
             self._spend(peer, allowance.LIVE, 1, now)
             if is_shown:
-                self._on_live((station, wire.Samples(block)))
+                shown = _moved(block, start_ns) if ahead_ns else block
+                self._on_live((station, wire.Samples(shown)))
         else:
             own = self._allowances[station]
             if start_ns > now.utc_ns + _RECENT_NS:
@@ -236,6 +338,7 @@ class Receiver:
             case wire.Repair():
                 response.repairs.append((message.id, message.version))
                 if changes := store.blocks.add_repair(station, message):
+                    self._clocks.repair(station, message)
                     store.requests.ask_again(station, message.start_ns, message.end_ns)
                     self._remind(station, response, now)
                     return changes
@@ -315,6 +418,15 @@ class Receiver:
             yield from (wire.Resend(spans) for spans in _in_parts(awaited))
         yield from response.requests.values()
         yield from dict.fromkeys(response.others)
+
+
+def _moved(data: bytes, start_ns: int) -> bytes:
+    """For the live map. Its time is known to a second, so it is marked as too rough for a pick."""
+    with suppress(BlockError):
+        block = decode_block(data)
+        head = replace(block.head, start_ns=start_ns, clock_error_ns=SECOND_NS)
+        return encode_block(replace(block, head=head))
+    return data
 
 
 def _is_recent(time_ns: int, now: Moment) -> bool:

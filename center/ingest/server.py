@@ -94,6 +94,7 @@ class _Server:
             self._committed_s = time.monotonic()
             self._take_messages(now)
             replies = self._receiver.commit(now)
+            self._pass_on()
         except StoreError as error:
             self._note_disk(str(error))
         else:

@@ -37,6 +37,7 @@ class Session(msgspec.Struct):
     hello: Hello
     opened_s: float
     heard_s: float
+    heard_ns: int
     closed_s: float | None = None
     sound_blocks: int = 0  # in a row
     known_records: set[RecordId] = msgspec.field(default_factory=set)  # that are still open
@@ -60,17 +61,44 @@ class Sessions:
     def open(self, peer: Peer, hello: Hello, now: Moment) -> None:
         of_station = self._sessions.setdefault(peer.station, {})
         of_station.pop(peer.route, None)
-        of_station[peer.route] = Session(peer, hello, now.steady_s, now.steady_s)
+        of_station[peer.route] = Session(peer, hello, now.steady_s, now.steady_s, now.utc_ns)
         for route, session in list(of_station.items()):
             is_dead = now.steady_s > max(session.online_until_s, session.heard_s + _FORGET_S)
             if is_dead or len(of_station) > _SESSIONS_PER_STATION:
                 del of_station[route]
-        self._update(peer.station, seen_ns=now.utc_ns)
+        self._update(peer.station, seen_ns=now.utc_ns, is_overdue=False)
 
     def close(self, peer: Peer, now: Moment) -> None:
         if session := self.find(peer):
             session.closed_s = now.steady_s
-            self._changed.add(peer.station)
+            self._update(peer.station, seen_ns=self._heard_ns(peer.station))
+
+    def seen_ns(self, station: str) -> int:
+        return self._contacts[station].seen_ns if station in self._contacts else 0
+
+    def heard_s(self, station: str) -> float | None:
+        """None if it is not connected."""
+        sessions = self._sessions.get(station, {}).values()
+        return max((s.heard_s for s in sessions if s.closed_s is None), default=None)
+
+    def doubt(self, station: str) -> bool:
+        """It should have spoken by now. Returns whether that is news."""
+        if is_news := not self._contacts[station].is_overdue:
+            self._update(station, seen_ns=self._heard_ns(station), is_overdue=True)
+        return is_news
+
+    def move_time(self, by_ns: int) -> None:
+        """Array time has proved to be so much later than it was taken to be."""
+        for station, sessions in self._sessions.items():
+            for session in sessions.values():
+                session.heard_ns = max(0, session.heard_ns + by_ns)
+            offset_ns = self._contacts[station].clock_offset_ns
+            offset_ns = None if offset_ns is None else offset_ns - by_ns
+            self._update(station, seen_ns=self._heard_ns(station), clock_offset_ns=offset_ns)
+
+    def _heard_ns(self, station: str) -> int:
+        heard_ns = (session.heard_ns for session in self._sessions[station].values())
+        return max(heard_ns, default=self._contacts[station].seen_ns)
 
     def drop(self, is_unwanted: Callable[[Peer], bool]) -> None:
         for station, of_station in self._sessions.items():
@@ -86,7 +114,9 @@ class Sessions:
         return [session.peer for session in of_station.values() if session.closed_s is None]
 
     def hear(self, peer: Peer, session: Session, now: Moment) -> None:
-        session.heard_s = now.steady_s
+        session.heard_s, session.heard_ns = now.steady_s, now.utc_ns
+        if self._contacts[peer.station].is_overdue:
+            self._update(peer.station, seen_ns=now.utc_ns, is_overdue=False)
         if session.closed_s is not None and now.steady_s > session.closed_s + _TRAILING_S:
             session.closed_s = None  # it was another connection that closed
         if now.steady_s >= self._written_s.get(peer.station, 0.0) + session.hello.heartbeat_s:

@@ -114,6 +114,13 @@ class Speech:
         last = self.messages([alarm for alarm in station.alarms if alarm not in needs_of(station)])
         return self("{}; before that: {}", words, last) if last else words
 
+    def silence(self, row: EventStation) -> str:
+        """Of a station that was cut off in the shaking."""
+        words = self("silent since {}", self.moment(row.silent_since, "%H:%M:%S"))
+        if row.intensity is None:
+            return words
+        return self("{}; intensity {} until then", words, wording.number(row.intensity))
+
     def command(self, action: str) -> str:
         return self(_COMMANDS.get(action, "{}"), action)
 

@@ -5,13 +5,17 @@ import threading
 from collections import deque
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from center.agency.intake import take_quake
 from center.documents import OWN, Service
 from center.geo import distance_km
+from center.live.peaks import StoredPeaks
 from center.live.sites import on_ground, target_sites
 from center.processes.turning import keep_turning
 from center.realtime.board import Site
-from center.realtime.documents import EARTHQUAKE_LIFE_S, Estimate
+from center.realtime.documents import EARTHQUAKE_LIFE_S, Estimate, Peak
+from center.realtime.engine import Engine
 from center.settings import CenterSettings
 from center.site.layers import Ground
 from center.store.quakes import Quake
@@ -29,17 +33,34 @@ _NEWS_KM, _NEWS_MAGNITUDE = 2.0, 0.1
 
 
 class Clerk:
-    """It reads into `rosters` and `heartbeats`, and files what is in `estimates`."""
+    """It reads what `hand_over` gives to the engine, and files what is in `estimates`."""
 
     def __init__(self, folder: Path, settings: CenterSettings, clock: Clock) -> None:
-        self.rosters: deque[tuple[list[Site], list[Site]]] = deque(maxlen=1)  # and the targets
-        self.heartbeats: deque[dict[str, Heartbeat]] = deque(maxlen=1)
+        self._rosters: deque[tuple[list[Site], list[Site]]] = deque(maxlen=1)  # and the targets
+        self._heartbeats: deque[dict[str, Heartbeat]] = deque(maxlen=1)
+        self._peaks: deque[dict[str, Peak]] = deque(maxlen=1)
         self.estimates: deque[tuple[Estimate, ...]] = deque(maxlen=1)
         self._folder, self._settings, self._clock = folder, settings, clock
         self._sites: list[Site] | None = None
         self._roster_at_s = self._read_s = 0.0
         self._ground = Ground()
+        self._stored_peaks = StoredPeaks(settings.live.peak_minutes)
+        self._center_ahead_ns = 0
         self._filed: dict[str, Estimate] = {}
+
+    def now_ns(self) -> int:
+        """In array time."""
+        return max(0, self._clock.now_ns() - self._center_ahead_ns)
+
+    def hand_over(self, engine: Engine) -> None:
+        """On the engine's own thread."""
+        if self._rosters:
+            engine.use(*self._rosters.pop())
+        # No station may be shown as quiet before its peak is known.
+        if self._peaks:
+            engine.recall(self._peaks.pop())
+        if self._heartbeats:
+            engine.hear(self._heartbeats.pop(), self.now_ns())
 
     def run(self, stop: threading.Event) -> None:
         with Store(self._folder) as store:
@@ -48,18 +69,27 @@ class Clerk:
             keep_turning(lambda now_s: self.turn(store, now_s), "the live picture", _TURN_S, stop)
 
     def turn(self, store: Store, now_s: float) -> None:
-        now_ns = self._clock.now_ns()
+        self._center_ahead_ns = store.clocks.center_ahead_s() * SECOND_NS
+        now_ns = self.now_ns()
         if self.estimates:
             self._file(store, self.estimates.pop(), now_ns)
         crowding = max(1, len(self._sites or ()) / _STATIONS_A_TURN)
         if now_s < self._read_s + _TURN_S * (crowding - 1):
             return
         self._read_s, contacts = now_s, store.stations.contacts()
-        beats = {code: c.heartbeat for code, c in contacts.items() if c.heartbeat and c.is_online}
+        errors = store.clocks.errors()
+        beats = {
+            code: _in_array_time(contact.heartbeat, errors.ahead_s(code, now_ns))
+            for code, contact in contacts.items()
+            if contact.heartbeat and contact.is_answering
+        }
         if now_s >= self._roster_at_s:
             self._roster_at_s = now_s + _ROSTER_S * crowding
             self._read_roster(store, now_ns)
-        self.heartbeats.append(beats)
+        rescaled = {site.code for site in self._sites or () if site.is_rescaled}
+        if (peaks := self._stored_peaks.news(store, rescaled, now_ns)) is not None:
+            self._peaks.append(peaks)
+        self._heartbeats.append(beats)
 
     def _read_ground(self) -> None:
         """A national file takes a while, and the estimates go on without it."""
@@ -80,7 +110,7 @@ class Clerk:
         )
         if sites != self._sites:
             self._sites = sites
-            self.rosters.append((sites, target_sites(self._settings.early.targets, ground)))
+            self._rosters.append((sites, target_sites(self._settings.early.targets, ground)))
 
     def _file(self, store: Store, estimates: tuple[Estimate, ...], now_ns: int) -> None:
         """For events that no agency reports. One that was a mistake is cancelled."""
@@ -94,6 +124,14 @@ class Clerk:
             if is_ripe and _is_news(estimate, self._filed.get(estimate.id)):
                 take_quake(store, self._settings.agency, _quake(estimate, now_ns, False), now_ns)
                 self._filed[estimate.id] = estimate
+
+
+def _in_array_time(beat: Heartbeat, ahead_s: int) -> Heartbeat:
+    if not ahead_s:
+        return beat
+    by_ns, sampled_ns = ahead_s * SECOND_NS, beat.health.last_sample_ns
+    health = replace(beat.health, last_sample_ns=sampled_ns and sampled_ns - by_ns)
+    return replace(beat, time_ns=beat.time_ns - by_ns, health=health)
 
 
 def _is_news(new: Estimate, old: Estimate | None) -> bool:

@@ -12,16 +12,15 @@ import msgspec
 import zmq
 from zmq.utils import z85
 
+from center.realtime.board import Arrival
 from center.settings import KEY_FILE
-from common import wire
 from common.keys import load_key
 
 _QUEUED = 200  # messages; a reader that is further behind loses the newest
 
 Socket = zmq.Socket[bytes]
-Arrivals = list[tuple[str, wire.Samples | wire.Summary]]
 
-arrivals_decoder = msgspec.msgpack.Decoder(Arrivals)
+arrivals_decoder = msgspec.msgpack.Decoder(list[Arrival])
 
 
 class Topic(StrEnum):

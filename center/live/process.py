@@ -10,11 +10,10 @@ import zmq
 from center.live.clerk import Clerk
 from center.live.lines import Lines, Socket, Topic, arrivals_decoder
 from center.processes.pulse import Pulse
+from center.realtime.board import Arrival
 from center.realtime.documents import Frame
 from center.realtime.engine import FRAME_AT_NS, Engine
 from center.settings import CenterSettings
-from common import wire
-from common.block import sound_blocks
 from common.errors import YureError
 from common.utc import SECOND_NS, Clock, floor_second
 
@@ -32,7 +31,7 @@ def run_live(folder: Path, settings: CenterSettings, clock: Clock, stop: threadi
     try:
         lines = Lines(folder, context)
         pulse = Pulse()
-        loop = _Loop(engine, clerk, lines.intake(), lines.outlet(), clock)
+        loop = _Loop(engine, clerk, lines.intake(), lines.outlet())
         while not stop.is_set():
             if not (reader.is_alive() or stop.is_set()):
                 raise YureError("the live process cannot read the store")
@@ -43,22 +42,17 @@ def run_live(folder: Path, settings: CenterSettings, clock: Clock, stop: threadi
 
 
 class _Loop:
-    def __init__(
-        self, engine: Engine, clerk: Clerk, intake: Socket, outlet: Socket, clock: Clock
-    ) -> None:
-        self._engine, self._clerk, self._clock = engine, clerk, clock
+    def __init__(self, engine: Engine, clerk: Clerk, intake: Socket, outlet: Socket) -> None:
+        self._engine, self._clerk = engine, clerk
         self._intake, self._outlet = intake, outlet
         self._framed_ns = 0
 
     def turn(self) -> None:
         engine, clerk = self._engine, self._clerk
-        if clerk.rosters:
-            engine.use(*clerk.rosters.pop())
-        if clerk.heartbeats:
-            engine.hear(clerk.heartbeats.pop())
+        clerk.hand_over(engine)
         if self._intake.poll(_IDLE_MS):
             self._take()
-        now_ns = self._clock.now_ns()
+        now_ns = clerk.now_ns()
         second_ns = floor_second(now_ns - FRAME_AT_NS)
         # What has come goes first, but a flood must not stop the frames.
         is_due = not self._intake.poll(0) or abs(now_ns - self._framed_ns) > 2 * SECOND_NS
@@ -69,22 +63,15 @@ class _Loop:
     def _catch_up(self) -> None:
         """Within a frame's own second and the next; after that a flood must wait for it."""
         limit_ns = self._framed_ns + FRAME_AT_NS + 2 * SECOND_NS
-        while self._intake.poll(0) and self._framed_ns < self._clock.now_ns() < limit_ns:
+        while self._intake.poll(0) and self._framed_ns < self._clerk.now_ns() < limit_ns:
             self._take()
 
     def _take(self) -> None:
-        stations, blocks = list[str](), list[bytes]()
-        summaries: list[tuple[str, wire.Summary]] = []
+        arrivals: list[Arrival] = []
         with suppress(zmq.Again):
-            while len(blocks) + len(summaries) < _AT_ONCE:
-                for station, message in arrivals_decoder.decode(self._intake.recv(zmq.NOBLOCK)):
-                    if isinstance(message, wire.Summary):
-                        summaries.append((station, message))
-                    else:
-                        stations.append(station)
-                        blocks.append(message.block)
-        pairs = [(c, b) for c, b in zip(stations, sound_blocks(blocks), strict=True) if b]
-        if news := self._engine.take(pairs, summaries, self._clock.now_ns()):
+            while len(arrivals) < _AT_ONCE:
+                arrivals += arrivals_decoder.decode(self._intake.recv(zmq.NOBLOCK))
+        if news := self._engine.receive(arrivals, self._clerk.now_ns()):
             self._send(Topic.STATIONS, news)
 
     def _publish(self, frame: Frame) -> None:

@@ -22,6 +22,7 @@ class Assessment(msgspec.Struct, frozen=True, eq=False):
     end_reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     peak_s: float | None = None  # from the first sample
+    least_intensity: float | None = None  # that more samples cannot take it below
 
 
 def assess(
@@ -31,6 +32,7 @@ def assess(
     clock: Clock = seconds_in,
     high_pass_hz: float = peaks.HIGH_PASS_HZ,
     is_trusted: bool = False,
+    may_grow: bool = False,
 ) -> Assessment:
     good = (
         unchecked(acc_gal, rate_hz) if is_trusted else clean(acc_gal, rate_hz, gal_per_count, clock)
@@ -41,13 +43,17 @@ def assess(
     measures = _measure(motion, high_pass_hz)
     if measures.pga_gal is None:
         return Assessment(reasons=good.reasons)
+    start_reasons = tuple(completeness.start_reasons(good.acc_gal, rate_hz, measures.pga_gal))
+    end_reasons = tuple(completeness.end_reasons(good.acc_gal, rate_hz, measures.pga_gal))
+    is_cut = may_grow and (start_reasons or end_reasons or motion.valid is not None)
     return Assessment(
         measures,
         good.reasons,
-        tuple(completeness.start_reasons(good.acc_gal, rate_hz, measures.pga_gal)),
-        tuple(completeness.end_reasons(good.acc_gal, rate_hz, measures.pga_gal)),
+        start_reasons,
+        end_reasons,
         good.notes,
         (good.first + int(squared_norm(motion.measured(motion.acc_gal)).argmax())) / rate_hz,
+        intensity(motion, is_cut=True) if is_cut else measures.intensity_raw,
     )
 
 

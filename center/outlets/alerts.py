@@ -10,12 +10,13 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from center.drills.stage import current_drill
+from center.drills.stage import current_drill, has_real_earthquake
 from center.live.lines import Lines, Topic
 from center.outlets.faults import FaultTeller
 from center.outlets.post import Post, lock_path
 from center.outlets.rules import idle_rules
 from center.outlets.teller import RECENT_NS, Teller
+from center.outlets.unconfirmed import UnconfirmedTeller
 from center.outlets.warnings import WarningTeller
 from center.partner.standby import Standby
 from center.processes.turning import keep_turning
@@ -41,12 +42,13 @@ class Alerts:
         is_standby = settings.partner.role == "standby"
         self.standby = Standby(store, settings, clock) if is_standby else None
         self.post = Post(store, settings, clock, self.standby)
+        self._unconfirmed = UnconfirmedTeller(store, settings)
         self._warnings = WarningTeller(store, settings)
         self._slow_at_s = self._forget_at_s = 0.0
 
     def warn(self, frame: Frame, now_s: float) -> None:
         if frame.warnings:
-            self._surely(lambda: self._warnings.tell(frame, self._clock.now_ns()))
+            self._surely(lambda: self._warnings.tell(frame, self._now_ns()))
             self._surely(lambda: self.post.turn(now_s))
 
     def turn(self, now_s: float) -> None:
@@ -54,6 +56,9 @@ class Alerts:
             with suppress(StoreError):
                 self._store.outbox.come_back()
         self._surely(lambda: self._turn(now_s))
+
+    def _now_ns(self) -> int:
+        return self._store.clocks.array_ns(self._clock.now_ns())
 
     def _surely(self, job: Callable[[], None]) -> None:
         try:
@@ -65,33 +70,40 @@ class Alerts:
             job()
 
     def _turn(self, now_s: float) -> None:
-        store, now_ns, is_slow = self._store, self._clock.now_ns(), now_s >= self._slow_at_s
+        store, now_ns, is_slow = self._store, self._now_ns(), now_s >= self._slow_at_s
         try:
             since_ns = now_ns - (_CORRECTED_NS if is_slow else 2 * RECENT_NS)
-            self._teller.tell_events(store, since_ns, now_ns)
+            summaries = store.events.summaries(True, -1, since_ns)
+            self._teller.tell_events(store, summaries, now_ns)
             self._teller.tell_quakes(now_ns)
+            self._unconfirmed.tell(summaries, now_ns)
+            self._tell_drill(now_ns, is_slow)
         finally:  # what waits goes out even if no more can be written
             self.post.turn(now_s)
-        self._tell_drill(now_ns, is_slow)
         if is_slow:
             self._slow_at_s = now_s + _SLOW_TURN_S
             store.note_trouble("rules", idle_rules(self._settings, store.stations.groups()))
             if self._faults.has_recipients:
-                self._faults.look(array_status(store, self._settings, now_ns), now_s)
+                self._faults.look(array_status(store, self._settings, self._clock.now_ns()), now_s)
         if now_s >= self._forget_at_s:
             self._forget_at_s = now_s + _FORGET_S
             self._teller.forget()
 
     def _tell_drill(self, now_ns: int, is_slow: bool) -> None:
         plan = current_drill(self._store.folder)
-        is_due = plan and plan.has_begun and (is_slow or not plan.ending)
-        if plan and is_due and now_ns - plan.made_ns < RECENT_NS:
+        if not (plan and plan.has_begun and abs(self._clock.now_ns() - plan.made_ns) < RECENT_NS):
+            return
+        # Upkeep ends the drill a moment later, and no word of it may leave meanwhile.
+        is_real = has_real_earthquake(self._store, plan)
+        if is_real or is_slow or not plan.ending:
             try:
                 with Store(self._store.folder / DRILL_FOLDER) as drill:
-                    if plan.ending:
+                    if is_real:
+                        self._teller.tell_real_earthquake(drill, now_ns)
+                    elif plan.ending:
                         self._teller.tell_end(drill, now_ns)
                     else:
-                        self._teller.tell_events(drill, 0, now_ns)
+                        self._teller.tell_events(drill, drill.events.summaries(True), now_ns)
             except StoreError as error:  # the next drill may be taking its place
                 log.debug("%s", error)
 

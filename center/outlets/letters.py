@@ -20,6 +20,10 @@ from common.intensity import official_intensity
 from common.utc import SECOND_NS, from_iso, to_iso
 
 _LISTED = 20
+_STATION_KEYS = (
+    "station", "lat", "lon", "status", "intensity", "intensity_class", "pga_gal", "pgv_cms",
+    "si_cms", "silent_since",
+)  # fmt: skip
 _WARNING_LIFE_NS = 60 * SECOND_NS
 _MODES = {DataSource.DRILL: "DRILL", DataSource.SIMULATION: "TEST", DataSource.REPLAY: "TEST"}
 
@@ -27,6 +31,7 @@ _MODES = {DataSource.DRILL: "DRILL", DataSource.SIMULATION: "TEST", DataSource.R
 class News(StrEnum):
     FIRST = "first"
     RISE = "rise"
+    SILENT = "silent"
     FINAL = "final"
     HYPOCENTRE = "hypocentre"
     CORRECTION = "correction"
@@ -52,6 +57,17 @@ def _telegram_line(row: EventStation) -> str:
     return f"{row.station} {value} {row.intensity_class or '/'} {row.status.value.upper()}"
 
 
+def _place(row: EventStation, names: Mapping[str, str | None]) -> str:
+    return f"{name} ({row.station})" if (name := names.get(row.station)) else row.station
+
+
+def _documents(rows: Sequence[EventStation], names: Mapping[str, str | None]) -> list[object]:
+    return [
+        {key: getattr(row, key) for key in _STATION_KEYS} | {"name": names.get(row.station)}
+        for row in rows
+    ]
+
+
 class Writer:
     def __init__(self, settings: CenterSettings) -> None:
         self._settings = settings
@@ -72,10 +88,11 @@ class Writer:
         measured = [row for row in rows if row.intensity is not None] * (
             news is not News.WITHDRAWAL
         )
-        silent = [row for row in rows if row.status is Status.OFFLINE]
+        offline = [row for row in rows if row.status is Status.OFFLINE and not row.silent_since]
+        cut_off = [row for row in rows if row.silent_since and news is not News.WITHDRAWAL]
 
         def place(row: EventStation) -> str:
-            return f"{name} ({row.station})" if (name := names.get(row.station)) else row.station
+            return _place(row, names)
 
         headline = _("Shaking detected")
         if news is News.WITHDRAWAL:
@@ -87,6 +104,11 @@ class Writer:
             headline = _("Intensity {} at {}", *words)
             if wording.bound(top) == "≥":
                 headline = _("Intensity {} or more at {}", *words)
+        if news is News.SILENT:
+            silence = _("{} fell silent in the shaking", place(cut_off[0]))
+            if cut_off[1:]:
+                silence = _("{} stations fell silent in the shaking", len(cut_off))
+            headline = _("{}; so far: {}", silence, headline) if measured else silence
         stage = {
             News.RISE: _("Stronger"),
             News.FINAL: _("Final"),
@@ -105,37 +127,24 @@ class Writer:
         ]
         if source := event.hypocentre:
             lines.append(_("Hypocentre: {}", _.source(source)))
-        values = [
-            f"{_.shindo(row.intensity_class)} ({wording.bound(row)}{row.intensity}) {place(row)}"
-            for row in measured
-        ]
+        lines += self._listed(
+            _("Cut off in the shaking, which may have been much stronger there:"),
+            [f"{place(row)}: {_.silence(row)}" for row in cut_off],
+        )
+        values = [self._value(row, names) for row in measured if not row.silent_since]
         lines += self._listed(_("Intensity equivalent, not an official observation:"), values)
         lines += self._listed(
-            _("No data, so the shaking there is unknown:"), list(map(place, silent))
+            _("No data, so the shaking there is unknown:"), list(map(place, offline))
         )
-        keys = (
-            "station",
-            "lat",
-            "lon",
-            "status",
-            "intensity",
-            "intensity_class",
-            "pga_gal",
-            "pgv_cms",
-            "si_cms",
-        )
-        stations = [
-            {k: getattr(row, k) for k in keys} | {"name": names.get(row.station)} for row in rows
-        ]
         mode = _MODES.get(event.source or DataSource.SENSORS, "REAL")
-        is_urgent = news in (News.FIRST, News.RISE)
+        is_urgent = news in (News.FIRST, News.RISE, News.SILENT)
         return self._letter(
             [label and _.message(label), stage],
             f"{headline}: {call_out}" if call_out else headline,
             lines,
             f"events/{event.id}",
             {"kind": "event", "news": news, "drill": mode == "DRILL", "call_out": call_out or None}
-            | {"event": event.summary, "stations": stations},
+            | {"event": event.summary, "stations": _documents(rows, names)},
             telegram=telegram(
                 news,
                 mode,
@@ -147,6 +156,48 @@ class Writer:
             attachment=attachment,
             shaken_ns=from_iso((measured and measured[0].end) or event.end) if is_urgent else None,
         )
+
+    def drill_stopped(self, drill: EventSummary) -> Letter:
+        _ = self._
+        lines = [_("A real earthquake has come. Alerts that are not marked as a drill are real.")]
+        document = {"kind": "event", "news": News.WITHDRAWAL, "drill": True, "call_out": None}
+        return self._letter(
+            [],
+            _("The drill has stopped, because this earthquake is real"),
+            lines,
+            "",
+            document | {"event": replace(drill, confirmed=False), "stations": []},
+            telegram=telegram(
+                News.WITHDRAWAL, "DRILL", drill.id, drill.revision, drill.first_trigger, []
+            ),
+        )
+
+    def unconfirmed(
+        self, event: Event, rows: Sequence[EventStation], names: Mapping[str, str | None]
+    ) -> Letter:
+        """`rows` are the stations that shook, the strongest first."""
+        _, top = self._, rows[0]
+        lines = [
+            _("No other station confirms it, so it may be a knock. Nobody has been called out."),
+            _("First trigger: {}", _.moment(event.first_trigger)),
+            *self._listed(
+                _("Intensity equivalent, not an official observation:"),
+                [self._value(row, names) for row in rows],
+            ),
+        ]
+        label = wording.SOURCE_LABELS.get(event.source) if event.source else None
+        words = _.shindo(top.intensity_class), _place(top, names)
+        return self._letter(
+            [label and _.message(label)],
+            _("Unconfirmed shaking of intensity {} at {}", *words),
+            lines,
+            f"events/{event.id}",
+            {"kind": "unconfirmed", "event": event.summary, "stations": _documents(rows, names)},
+        )
+
+    def _value(self, row: EventStation, names: Mapping[str, str | None]) -> str:
+        value = f"{wording.bound(row)}{row.intensity}"
+        return f"{self._.shindo(row.intensity_class)} ({value}) {_place(row, names)}"
 
     def warning(
         self,

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from center.outlets.letters import Writer
 from center.outlets.recipients import Recipient, recipients_of
 from center.partner.standby import Course, Standby
 from center.settings import CenterSettings
+from center.store.database import StoreError
 from center.store.store import Store
 from common.errors import YureError
 from common.files import try_exclusive
@@ -51,7 +53,7 @@ class Post:
         self._routes = {
             r.key: _Route(r, mistake_in(r)) for r in recipients_of(settings.alerts.rules)
         }
-        self._has_news = True
+        self._has_news, self._center_ahead_s = True, 0
 
     @property
     def is_busy(self) -> bool:
@@ -65,7 +67,7 @@ class Post:
             if route.sending and route.sending[1].done():
                 self._finish(route, route.sending[0], route.sending[1].result(), now_s)
         if waiting := outbox.recipients_waiting():
-            outbox.expire(self._clock.now_ns() - _LIFE_NS, self._clock.now_ns())
+            outbox.expire(self._now_ns() - _LIFE_NS, self._now_ns())
         for key in waiting.keys() - self._routes.keys():
             log.warning("an alert is given up, as its address is no longer in the rules")
             outbox.abandon(key, "its address is no longer in the rules")
@@ -78,7 +80,7 @@ class Post:
                 if course is not Course.SEND:
                     continue
                 route.newest, letter = waiting[key], posted.letter
-                is_late = self._clock.now_ns() - (letter.shaken_ns or posted.made_ns) > _LATE_NS
+                is_late = self._now_ns() - (letter.shaken_ns or posted.made_ns) > _LATE_NS
                 letter = self._writer.delayed(letter) if is_late else letter
                 route.sending = posted.id, Future()
                 job = partial(
@@ -87,6 +89,12 @@ class Post:
                 threading.Thread(target=_try, args=(job, route.sending[1]), daemon=True).start()
         if self._has_news:
             self._note_troubles()
+
+    def _now_ns(self) -> int:
+        """In array time, as letters are dated. A store that cannot be read stops none of them."""
+        with suppress(StoreError):
+            self._center_ahead_s = self._store.clocks.center_ahead_s()
+        return self._clock.now_ns() - self._center_ahead_s * SECOND_NS
 
     def _finish(self, route: _Route, letter: int, error: str | None, now_s: float) -> None:
         self._store.outbox.note_attempt(letter, error)

@@ -22,6 +22,8 @@ class Told(msgspec.Struct, frozen=True):
     is_withdrawn: bool = False
     classes: int = 0  # a digest of every station's
     magnitude: float = _NONE  # the highest agency_magnitude that was met
+    is_stopped: bool = False  # a drill, by a real earthquake
+    silent: tuple[str, ...] = ()  # the stations that were cut off in the shaking
 
 
 class Standing(msgspec.Struct, frozen=True):
@@ -36,6 +38,10 @@ def rank_of(intensity_class: str | None) -> int:
     return CLASSES.index(intensity_class) if intensity_class else _NONE
 
 
+def concerns(rule: Rule, row: EventStation, groups: Mapping[str, Sequence[str]]) -> bool:
+    return not rule.groups or not set(rule.groups).isdisjoint(groups.get(row.station, ()))
+
+
 def standing_of(
     event: Event, rules: Sequence[Rule], groups: Mapping[str, Sequence[str]]
 ) -> Standing | None:
@@ -43,9 +49,6 @@ def standing_of(
     rules = [rule for rule in rules if rule.intensity and (rule.drills or not is_drill)]
     if not rules:
         return None
-
-    def concerns(rule: Rule, row: EventStation) -> bool:
-        return not rule.groups or not set(rule.groups).isdisjoint(groups.get(row.station, ()))
 
     counted = [row for row in event.stations if row.status is not Status.EXCLUDED]
     counted.sort(key=lambda row: (row.intensity_raw is None, -(row.intensity_raw or 0)))
@@ -55,12 +58,12 @@ def standing_of(
         ranks = (
             max(rank_of(r.intensity_class), 0 if r.trigger else _NONE)
             for r in counted
-            if concerns(rule, r)
+            if concerns(rule, r, groups)
         )
         return max(ranks, default=_NONE) >= rank_of(rule.intensity)
 
     met = max(filter(is_met, rules), key=lambda rule: rank_of(rule.intensity), default=None)
-    rows = [row for row in counted if any(concerns(rule, row) for rule in rules)]
+    rows = [row for row in counted if any(concerns(rule, row, groups) for rule in rules)]
     now = Told(
         rank=max([0, *(rank_of(row.intensity_class) for row in rows[:1])]),
         level=rank_of(met.intensity if met else None),
@@ -70,6 +73,7 @@ def standing_of(
         classes=zlib.crc32(
             repr(sorted((r.station, r.intensity_class or "") for r in rows)).encode()
         ),
+        silent=tuple(sorted(row.station for row in rows if row.silent_since)),
     )
     return Standing(rows, met, now)
 
@@ -77,18 +81,28 @@ def standing_of(
 def news_of(
     now: Told, told: Told | None, is_recent: bool, wants_every_station: bool
 ) -> News | None:
-    if told is None or told.is_withdrawn:
-        return News.FIRST if now.level > _NONE and is_recent and not now.is_withdrawn else None
+    is_told = told is not None and not told.is_withdrawn
     if now.is_withdrawn:
-        return News.WITHDRAWAL
+        return News.WITHDRAWAL if is_told else None
+    has_fallen_silent = is_recent and not set(now.silent) <= set(told.silent if told else ())
+    # One who has heard only of silent stations has had no alert yet.
+    if told is None or not is_told or (told.level == _NONE and told.silent):
+        if now.level > _NONE and is_recent:
+            return News.FIRST
+        if has_fallen_silent:
+            return News.SILENT
+        if told is None or not is_told or not now.is_final:
+            return None
     if not is_recent:  # then only a rule has changed, and not the shaking
         now = replace(now, level=told.level)
-    if now.rank > told.rank or now.level > told.level:
+    if now.level > told.level or (now.rank > told.rank and (now.level > _NONE or told.is_final)):
         return News.RISE if is_recent else News.CORRECTION
-    if not now.is_final:
-        return None  # a lower bound may fall for a moment, as a filter's edge moves on
     if now.rank < told.rank or now.level < told.level:
-        return News.CORRECTION
+        return News.CORRECTION  # no lower bound falls but by an operator's word or a fault
+    if has_fallen_silent and (told.is_final or not now.is_final):
+        return News.SILENT
+    if not now.is_final:
+        return None
     if not told.is_final:
         return News.FINAL
     if wants_every_station:

@@ -19,6 +19,7 @@ from center.store.store import Store
 from common.utc import SECOND_NS, from_iso
 
 RECENT_NS = 3600 * SECOND_NS
+_URGENT = (News.FIRST, News.RISE, News.SILENT)
 _MAP_PATIENCE_NS = 60 * SECOND_NS
 _SAME_SHAKING_NS = 180 * SECOND_NS
 
@@ -41,9 +42,9 @@ class Teller:
         self._final_ns: dict[str, int] = {}
         self._quakes: set[bytes] = set()
 
-    def tell_events(self, source: Store, since_ns: int, now_ns: int) -> None:
+    def tell_events(self, source: Store, summaries: list[EventSummary], now_ns: int) -> None:
         """`source` is the real store, or a drill's."""
-        for summary in reversed(source.events.summaries(True, -1, since_ns)):
+        for summary in reversed(summaries):
             event = source.events.document(summary.id) if self._is_news(summary) else None
             if event and self._tell_event(source, event, now_ns):
                 self._revisions[summary.id] = summary.revision
@@ -55,6 +56,19 @@ class Teller:
             if event:
                 is_whole = event.state is EventState.FINAL
                 self._tell_event(drill, replace(event, confirmed=is_whole), now_ns)
+
+    def tell_real_earthquake(self, drill: Store, now_ns: int) -> None:
+        """Those who may take the drill to be on must not take the real alerts for part of it."""
+        outbox = self._store.outbox
+        for summary in drill.events.summaries(unconfirmed=False):
+            for recipient in self._recipients:
+                told = outbox.told(recipient.key, summary.id, Told)
+                is_on = told and not (told.is_final or told.is_withdrawn)
+                is_waiting = outbox.is_waiting(recipient.key, summary.id)
+                if told and (is_on or is_waiting) and not told.is_stopped:
+                    told = replace(told, is_withdrawn=True, is_stopped=True)
+                    letter = self._writer.drill_stopped(summary)
+                    post(self._store, recipient, summary.id, letter, told, now_ns)
 
     def tell_quakes(self, now_ns: int) -> None:
         for quake in self._store.quakes.between(now_ns - 24 * RECENT_NS, now_ns + RECENT_NS):
@@ -86,6 +100,8 @@ class Teller:
         parent = source.rulings.of_event(event.id).split_from
         is_recent = -RECENT_NS <= now_ns - from_iso(event.end) <= RECENT_NS
         names: dict[str, str | None] = {}
+        if event.source is None and event.state is EventState.OPEN:
+            return True  # no sample is here yet, so it may be a simulation
         is_done = True
         for recipient, rules in self._recipients.items():
             if (standing := standing_of(event, rules, groups)) is None:
@@ -114,14 +130,15 @@ class Teller:
                 news, event, standing.rows, names, call_out, attachment, parent
             )
             # One that has not gone out yet is replaced, so each letter tells all.
-            is_final = standing.now.is_final and news not in (News.FIRST, News.RISE)
+            is_final = standing.now.is_final and news not in _URGENT
             is_done &= is_final or not standing.now.is_final
+            silent = tuple(sorted({*standing.now.silent, *(told.silent if told else ())}))
             post(
                 self._store,
                 recipient,
                 event.id,
                 letter,
-                replace(standing.now, is_final=is_final),
+                replace(standing.now, is_final=is_final, silent=silent),
                 now_ns,
             )
         return is_done

@@ -39,7 +39,9 @@ def standing_of(store: Store, settings: CenterSettings, now_ns: int) -> messages
         bool(store.outbox.recipients_waiting().keys() - failing.keys()),
         [
             (from_iso(event.start), from_iso(event.end), rank_of(event.max_intensity_class))
-            for event in store.events.summaries(False, -1, now_ns - _RECENT_NS)
+            for event in store.events.summaries(
+                False, -1, store.clocks.array_ns(now_ns) - _RECENT_NS
+            )
         ],
     )
 

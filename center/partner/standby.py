@@ -21,7 +21,7 @@ _ASK_S, _SILENCE_S = 0.5, 3.0
 _HOLD_S = 12.0
 _BEHIND_S = 8.0  # for so long the primary may lack an event, or hold an alert
 _LEAST_SHARE = 0.8  # of the stations that are online here
-_SHARED_KINDS = ("event", "agency", "warning", "faults")
+_SHARED_KINDS = ("event", "agency", "warning", "faults", "unconfirmed")
 
 
 class Course(Enum):
@@ -88,7 +88,7 @@ class Standby:
         lacks_event = any(
             not any(a < end and start < b and known >= rank for a, b, known in theirs.events)
             for start, end, rank in own.events
-            if self._clock.now_ns() - end < 3600 * 10**9
+            if self._store.clocks.array_ns(self._clock.now_ns()) - end < 3600 * 10**9
         )
         if not (lacks_event or theirs.has_waiting or theirs.online < _LEAST_SHARE * own.online):
             self._level_s = heard_s

@@ -9,12 +9,14 @@ from center.geo import Position
 from center.realtime.documents import LiveState, LiveStation, Peak
 from common.live.meter import QUIET_SHARE
 from common.utc import SECOND_NS, to_iso
-from common.wire import Heartbeat, Summary
+from common.wire import Heartbeat, Samples, Summary
 
 OLDEST_NS = 10 * SECOND_NS  # what is older, or as far ahead, is not live
 _STALE_NS = 3 * SECOND_NS + SECOND_NS // 2
 _MINUTE_NS = 60 * SECOND_NS
+_DOUBTED_NS = 2 * SECOND_NS  # after which the store has heard of a doubt too
 _KEPT = 8
+_MISSED = 0.1  # in intensity; a stored peak that is so much higher was not seen live
 _NEAR_PEAK = 1.0  # in intensity; what is lost under this much weaker shaking was no peak
 _NO_PEAK = Peak()
 _iso = lru_cache(64)(to_iso)
@@ -35,6 +37,13 @@ class Site(msgspec.Struct, frozen=True):
         return self.position[1] if self.position else None
 
 
+class Overdue(msgspec.Struct, frozen=True, array_like=True, tag="overdue"):
+    """Ingest's word that a station should have spoken by now, or has hung up."""
+
+
+Arrival = tuple[str, Samples | Summary | Overdue]  # with its station
+
+
 def is_live(start_ns: int, now_ns: int) -> bool:
     return abs(now_ns - start_ns - SECOND_NS) <= OLDEST_NS
 
@@ -43,14 +52,27 @@ def _rounded(value: float | None) -> float | None:
     return value and round(value, 3 if abs(value) >= 0.1 else 6)
 
 
-def _higher(peak: Peak, other: Peak) -> Peak:
+def higher(peak: Peak, other: Peak) -> Peak:
     ours, theirs = msgspec.structs.astuple(peak), msgspec.structs.astuple(other)
     a, b, c, d, e = (
         y if x is None or (y is not None and y > x) else x
         for x, y in zip(ours[:-1], theirs[:-1], strict=True)
     )
-    is_bound = any(p.lower_bound and _is_near(p.intensity_raw, a) for p in (peak, other))
+    bounds = (p.intensity_raw for p in (peak, other) if p.lower_bound)
+    return Peak(a, b, c, d, e, any(value is None or _is_near(value, a) for value in bounds))
+
+
+def peak_of(summary: Summary) -> Peak:
+    values = (summary.intensity, summary.pga_gal, summary.pgv_cms, summary.si_cms)
+    a, b, c, d, e = map(_rounded, (*values, summary.displacement_cm))
+    is_bound = summary.is_bound and _is_near(summary.recent_intensity, summary.intensity)
     return Peak(a, b, c, d, e, is_bound)
+
+
+def _exceeds(peak: Peak, other: Peak) -> bool:
+    if peak.intensity_raw is None or other.intensity_raw is None:
+        return peak.intensity_raw is not None
+    return peak.intensity_raw > other.intensity_raw + _MISSED
 
 
 def _is_near(intensity: float | None, peak: float | None) -> bool:
@@ -66,7 +88,8 @@ class Watch:
         self._peak_minutes = peak_minutes
         self._peaks: dict[int, Peak] = {}  # by minute
         self._peak = Peak()
-        self._heard_ns = 0
+        self.stored_peak: Peak | None = None
+        self._heard_ns = self._doubted_ns = 0
         self._shown = LiveStation(site.code, None, None, LiveState.SILENT, self._peak)
         self._quiet_below_gal: float | None = None  # while it is connected and can vouch for it
         self._calm_ns = 0  # when it last said that it had no record open
@@ -83,10 +106,9 @@ class Watch:
             is_bound = summary.is_bound and _is_near(summary.recent_intensity, summary.intensity)
             peak = Peak(intensity, pga, pgv, si, displacement, is_bound)
             minute = summary.start_ns // _MINUTE_NS
-            if (higher := _higher(self._peaks.get(minute, _NO_PEAK), peak)) != self._peaks.get(
-                minute
-            ):
-                self._peaks[minute], self._peak = higher, _higher(self._peak, peak)
+            known = self._peaks.get(minute)
+            if (of_minute := higher(known or _NO_PEAK, peak)) != known:
+                self._peaks[minute], self._peak = of_minute, higher(self._peak, peak)
         last = self.summaries[-1] if self.summaries else None
         if last and last.start_ns >= summary.start_ns and now_ns - self._heard_ns < _STALE_NS:
             return False
@@ -99,8 +121,14 @@ class Watch:
         )  # fmt: skip
         return True
 
-    def hear(self, beat: Heartbeat | None) -> None:
-        """Its last heartbeat, or None if it is not connected."""
+    def doubt(self, now_ns: int) -> None:
+        """It should have spoken by now, so what it last said no longer holds."""
+        self._heard_ns, self._doubted_ns, self._quiet_below_gal = 0, now_ns, None
+
+    def hear(self, beat: Heartbeat | None, now_ns: int) -> None:
+        """Its last heartbeat, or None if it does not answer."""
+        if 0 <= now_ns - self._doubted_ns < _DOUBTED_NS:
+            return
         health, self._quiet_below_gal = beat and beat.health, None
         if not (beat and health and health.mode == "triggered" and health.trigger_level_gal):
             return
@@ -128,14 +156,14 @@ class Watch:
         if self._peaks and next(iter(self._peaks)) < oldest:
             self._peaks, self._peak = {m: p for m, p in self._peaks.items() if m >= oldest}, Peak()
             for peak in self._peaks.values():
-                self._peak = _higher(self._peak, peak)
+                self._peak = higher(self._peak, peak)
         state, peak = self.state(now_ns), self._peak
+        if (stored := self.stored_peak) and (stored.lower_bound or _exceeds(stored, peak)):
+            peak = higher(peak, stored)
         if state is LiveState.LIVE:
             is_current = self._shown.peak is peak
             return self._shown if is_current else msgspec.structs.replace(self._shown, peak=peak)
-        if state is LiveState.SILENT and _is_near(
-            self._shown.recent_intensity_raw, peak.intensity_raw
-        ):
+        if state is LiveState.SILENT and peak.intensity_raw is not None:
             peak = msgspec.structs.replace(peak, lower_bound=True)
         below_gal = self._quiet_below_gal if state is LiveState.QUIET else None
         return LiveStation(self.site.code, self.site.lat, self.site.lon, state, peak, below_gal)

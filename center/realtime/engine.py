@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from center.documents import SOURCES
-from center.realtime.board import Site, Watch, is_live
-from center.realtime.documents import Frame, LiveStation
+from center.realtime.board import Arrival, Site, Watch, is_live
+from center.realtime.documents import Frame, LiveStation, Peak
 from center.realtime.sieve import LARGE_ARRAY, Sieve
 from center.settings import EarlySection, LiveSection
-from common.block import Block
+from common.block import Block, sound_blocks
 from common.live.meter import Meters
 from common.live.sliding import RECENT_S, WINDOW_S
 from common.origin import Origin
 from common.utc import SECOND_NS, to_iso
 from common.version import __version__
-from common.wire import Heartbeat, Summary
+from common.wire import Heartbeat, Samples, Summary
 
 if TYPE_CHECKING:
     from center.realtime.early import Early
@@ -60,10 +60,34 @@ class Engine:
         if self._early:
             self._early.use(list(self._watches.values()), targets)
 
-    def hear(self, heartbeats: Mapping[str, Heartbeat]) -> None:
-        """The last one of every station that is connected."""
+    def hear(self, heartbeats: Mapping[str, Heartbeat], now_ns: int) -> None:
+        """The last one of every station that answers."""
         for code, watch in self._watches.items():
-            watch.hear(heartbeats.get(code))
+            watch.hear(heartbeats.get(code), now_ns)
+
+    def recall(self, peaks: Mapping[str, Peak]) -> None:
+        """What the store knows of the same minutes."""
+        for code, watch in self._watches.items():
+            watch.stored_peak = peaks.get(code)
+
+    def receive(self, arrivals: Iterable[Arrival], now_ns: int) -> list[LiveStation]:
+        """What ingest passes on. Returns the stations that have news."""
+        stations, blocks, overdue = list[str](), list[bytes](), dict[str, Watch]()
+        summaries: list[tuple[str, Summary]] = []
+        for station, message in arrivals:
+            overdue.pop(station, None)
+            if isinstance(message, Summary):
+                summaries.append((station, message))
+            elif isinstance(message, Samples):
+                stations.append(station)
+                blocks.append(message.block)
+            elif station in self._watches:
+                overdue[station] = self._watches[station]
+        pairs = [(c, b) for c, b in zip(stations, sound_blocks(blocks), strict=True) if b]
+        news = self.take(pairs, summaries, now_ns)
+        for watch in overdue.values():
+            watch.doubt(now_ns)
+        return news + [watch.document(now_ns) for watch in overdue.values()]
 
     def take(
         self,

@@ -20,6 +20,11 @@ def is_bound(station: LiveStation, view: View) -> bool:
     return station.lower_bound if view is View.NOW else station.peak.lower_bound
 
 
+def is_calm(station: LiveStation, view: View) -> bool:
+    """By its own word. One that is quiet now may have missed the peak."""
+    return bool(station.quiet_below_gal) and not is_bound(station, view)
+
+
 def lone_station(stations: Sequence[LiveStation], view: View) -> LiveStation | None:
     """The only one that shakes. It may have been kicked, so it must paint no area."""
     values = ((shown_intensity(station, view), station) for station in stations)
@@ -33,7 +38,7 @@ def observations_of(stations: Sequence[LiveStation], view: View) -> list[Observa
     for station in stations:
         intensity = shown_intensity(station, view)
         pgv_cms = station.pgv_cms if view is View.NOW else station.peak.pgv_cms
-        if intensity is None and station.quiet_below_gal:
+        if intensity is None and station.quiet_below_gal and is_calm(station, view):
             intensity = min(intensity_of_level(station.quiet_below_gal), _QUIET_AT_MOST)
         if intensity is not None and station is not lone:
             observations.append(

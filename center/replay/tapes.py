@@ -22,9 +22,8 @@ from center.realtime.documents import Frame
 from center.realtime.engine import FRAME_AT_NS, Engine
 from center.settings import CenterSettings, EarlySection, LiveSection
 from center.site.layers import Ground
-from center.store.samples import read_current_blocks
 from center.store.store import Store
-from center.stored_records import event_record, event_seconds
+from center.stored_records import event_blocks, event_record
 from common.block import MAX_RATE_HZ, Block, ClockSource
 from common.errors import YureError
 from common.live.meter import LOWEST_RATE_HZ
@@ -80,7 +79,7 @@ def stored_tape(store: Store, event: Event, code: str) -> Tape | None:
     if (record := event_record(store, event, code)) is None:
         return None
     tape = tape_of(record, code)
-    stored = read_current_blocks(store, code, *event_seconds(event, code))
+    stored = event_blocks(store, event, code)
     clipped = {block.head.start_ns for block in stored if block.head.clipped}
     is_mistimed = MISTIMED in record.reasons or any(
         b.head.clock is ClockSource.UNSET for b in stored

@@ -21,7 +21,9 @@ def jobs_of(store: Store, identity: str, high_pass_hz: float) -> Iterator[Job]:
         station = store.stations.find(row.station)
         if event and station and row.start and row.end and row.overruled is not Overruling.EXCLUDE:
             seconds = seconds_covering(from_iso(row.start), from_iso(row.end))
-            if record := read_record(store, as_in_event(station, event), *seconds):
+            if record := read_record(
+                store, as_in_event(station, event), *seconds, row.clock_offset_s or 0
+            ):
                 yield Job(record, high_pass_hz, event.id, row.overruled is Overruling.ACCEPT)
 
 

@@ -18,6 +18,10 @@ class Change(msgspec.Struct, frozen=True, order=True):
     def of_run(cls, run: Run) -> "Change":
         return cls(run.start_s * SECOND_NS, run.end_s * SECOND_NS, False)
 
+    def earlier_by(self, seconds: int) -> "Change":
+        by_ns = seconds * SECOND_NS
+        return Change(self.start_ns - by_ns, self.end_ns - by_ns, self.of_records)
+
 
 class Changes:
     def __init__(self, catalogue: Database) -> None:

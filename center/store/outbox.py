@@ -87,6 +87,10 @@ class Outbox:
         sql = "SELECT recipient, max(id) FROM letters WHERE state = 'waiting' GROUP BY recipient"
         return dict(self._db.rows(sql))
 
+    def is_waiting(self, recipient: str, subject: str) -> bool:
+        sql = "SELECT 1 FROM letters WHERE state = 'waiting' AND recipient = ? AND subject = ?"
+        return self._db.row(sql, recipient, subject) is not None
+
     def next_for(self, recipient: str) -> Posted | None:
         """Warnings first, then earthquakes. One that has failed may be the cause, so it waits."""
         row = self._db.row(

@@ -125,6 +125,11 @@ class Records:
             records.setdefault(station, []).append(_decoder.decode(packed))
         return records
 
+    def has_any_between(self, start_ns: int, end_ns: int) -> bool:
+        sql = "SELECT 1 FROM records WHERE start_ns BETWEEN ? AND ? AND end_ns >= ? LIMIT 1"
+        earliest_ns = start_ns - LONGEST_RECORD_S * SECOND_NS
+        return self._db.row(sql, earliest_ns, end_ns, start_ns) is not None
+
     def last_triggers_ns(self) -> dict[str, int]:
         return dict(self._db.rows("SELECT station, time_ns FROM last_triggers"))
 

@@ -78,6 +78,12 @@ class Requests:
         sql = "UPDATE requests SET is_done = 1 WHERE id = ? RETURNING event"
         return str((self._db.row(sql, request.id) or [""])[0])
 
+    def answers(self, station: str, start_ns: int, end_ns: int) -> list[tuple[Span, ...]]:
+        """Those to requests that cover the whole window."""
+        sql = f"SELECT {_COLUMNS} FROM requests WHERE station = ? AND start_ns <= ? AND end_ns >= ?"
+        rows = self._db.rows(f"{sql} AND answer IS NOT NULL", station, start_ns, end_ns)
+        return [_asked(row).answer or () for row in rows]
+
     def windows(self, start_ns: int, end_ns: int) -> list[Asked]:
         sql = f"SELECT {_COLUMNS} FROM requests WHERE end_ns >= ? AND start_ns <= ?"
         return [_asked(row) for row in self._db.rows(sql, start_ns, end_ns)]

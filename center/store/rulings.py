@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from center.documents import Event, Overruling
 from center.store.database import Database
-from center.store.events import Onset
+from center.store.events import Cause, Onset
 
 
 def triggers_in(onsets: Sequence[Onset]) -> int:
-    return sum(not onset.is_summons for onset in onsets)
+    real = (onset for onset in onsets if onset.is_trigger and not onset.is_summons)
+    return sum(onset.cause is Cause.WAVES for onset in real)
 
 
 class StationRuling(msgspec.Struct, frozen=True):
@@ -51,9 +52,10 @@ class Seam(msgspec.Struct, frozen=True):
         is_across = first.time_ns < self.time_ns <= onset.time_ns
         return is_across and not self.stations.isdisjoint((first.station, onset.station))
 
-    def joins(self, member: Onset, onset: Onset) -> bool:
+    def joins(self, onset: Onset) -> bool:
+        """It was the first of one of the two events."""
         is_later = onset.time_ns == self.time_ns and onset.station in self.stations
-        return is_later and (member.station, member.time_ns) == self.earlier
+        return is_later or (onset.station, onset.time_ns) == self.earlier
 
 
 def review_digest(event: Event) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
 from center.documents import MISTIMED
 from center.measures.quality.channel import utc_clock
@@ -41,8 +42,17 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
         return self.start_ns + index * SECOND_NS // self.rate_hz
 
 
-def read_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Block]:
-    """With their times repaired. Blocks of unknown time give way to any whose time is known."""
+def read_blocks(
+    store: Store, station: str, start_s: int, end_s: int, ahead_s: int = 0
+) -> list[Block]:
+    """With their times repaired. Blocks of unknown time give way to any whose time is known.
+
+    With `ahead_s`, the error of the station's clock, the window and the blocks are in array time.
+    """
+    if ahead_s:
+        stated = read_blocks(store, station, start_s + ahead_s, end_s + ahead_s)
+        by_ns = ahead_s * SECOND_NS
+        return [replace(b, head=replace(b.head, start_ns=b.head.start_ns - by_ns)) for b in stated]
     # A repaired block reaches into the next second. A damaged one is a gap, and spoils no other.
     encoded = list(store.blocks.read(station, start_s - 1, end_s, tolerates_loss=True))
     stored = [block for block in sound_blocks(encoded) if block]
@@ -59,9 +69,11 @@ def read_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Bl
     ]
 
 
-def read_current_blocks(store: Store, station: str, start_s: int, end_s: int) -> list[Block]:
+def read_current_blocks(
+    store: Store, station: str, start_s: int, end_s: int, ahead_s: int = 0
+) -> list[Block]:
     """Where imported records overlap, only the best one's blocks."""
-    blocks = read_blocks(store, station, start_s, end_s)
+    blocks = read_blocks(store, station, start_s, end_s, ahead_s)
     imports = store.records.imported(start_s * SECOND_NS, end_s * SECOND_NS)
     worths = {epoch: found.worth for (code, epoch), found in imports.items() if code == station}
     best: dict[int, tuple[int, int]] = {}

@@ -107,6 +107,25 @@ CATALOGUE: Migrations = (
             address TEXT, station TEXT, number TEXT NOT NULL, start_ns INTEGER NOT NULL,
             PRIMARY KEY (address, station)) WITHOUT ROWID""",
     ),
+    (
+        """CREATE TABLE summaries (
+            second INTEGER, station TEXT, summary BLOB NOT NULL,
+            PRIMARY KEY (second, station)) WITHOUT ROWID""",
+        """CREATE TABLE clock_errors (
+            station TEXT, since_ns INTEGER, epoch INTEGER NOT NULL, ahead_s INTEGER NOT NULL,
+            PRIMARY KEY (station, since_ns)) WITHOUT ROWID""",
+        "CREATE INDEX requests_by_end ON requests (station, end_ns)",
+        # In a table of their own, so that no event's large row is rewritten or read for them.
+        """CREATE TABLE event_spans (
+            event TEXT PRIMARY KEY, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
+            limit_ns INTEGER, is_fixed INTEGER NOT NULL) WITHOUT ROWID""",
+        "CREATE INDEX event_spans_by_end ON event_spans (end_ns)",
+        # Until now an event lasted 1,200 s at most. One that is final keeps its triggers.
+        """INSERT INTO event_spans SELECT id, first_trigger_ns - 122000000000,
+            coalesce(1000000000 * strftime('%s', json_extract(summary, '$.end')),
+                first_trigger_ns + 1200000000000),
+            NULL, json_extract(summary, '$.state') IS 'final' FROM events""",
+    ),
 )
 
 PACKETS: Migrations = (

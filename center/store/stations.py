@@ -100,10 +100,15 @@ class Contact(msgspec.Struct, frozen=True):
     complaints: dict[str, int] = {}  # each with when it last held
     lost_s: int = 0
     lost_ns: int | None = None  # when it last reported a loss
+    is_overdue: bool = False  # it was probed after a trigger nearby, and has said nothing since
 
     @property
     def is_online(self) -> bool:
         return time.time() < self.online_until_s
+
+    @property
+    def is_answering(self) -> bool:
+        return self.is_online and not self.is_overdue
 
 
 KEYS_CHANGED = "keys"  # the counter that tells ingest to look at its connections again
@@ -256,6 +261,10 @@ class Stations:
 
     def count(self) -> int:
         return int(self._db.row("SELECT count(*) FROM stations")[0])
+
+    def count_in_field(self) -> int:
+        """Those that have a key, and are not known only from files."""
+        return int(self._db.row("SELECT count(key) FROM stations")[0])
 
     def count_online(self) -> int:
         contacts = (

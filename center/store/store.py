@@ -10,6 +10,7 @@ from center.store.access import Access
 from center.store.arrivals import Arrivals
 from center.store.blocks import Blocks
 from center.store.changes import Changes
+from center.store.clocks import Clocks
 from center.store.commands import Commands
 from center.store.database import Database, Migrations, StoreError
 from center.store.events import Events
@@ -23,6 +24,7 @@ from center.store.requests import Requests
 from center.store.rulings import Rulings
 from center.store.spells import Spells
 from center.store.stations import Station, Stations
+from center.store.summaries import Summaries
 from center.store.synced import Synced
 from common.errors import YureError
 
@@ -45,6 +47,8 @@ class Store:
         self.records = Records(catalogue)
         self.requests = Requests(catalogue)
         self.changes = Changes(catalogue)
+        self.summaries = Summaries(catalogue)
+        self.clocks = Clocks(catalogue)
         self.synced = Synced(catalogue)
         self.events = Events(catalogue)
         self.commands = Commands(catalogue)

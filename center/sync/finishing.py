@@ -43,7 +43,13 @@ def _tell(
             picture = shelf.map_of(store.folder, told[0].id).relative_to(store.folder)
             letter = Writer(settings).synced(told, str(picture))
             letters.append(
-                store.outbox.post(recipient.key, recipient.label, f"sync {now_ns}", letter, now_ns)
+                store.outbox.post(
+                    recipient.key,
+                    recipient.label,
+                    f"sync {now_ns}",
+                    letter,
+                    store.clocks.array_ns(now_ns),
+                )
             )
     if not letters:
         return []

@@ -7,8 +7,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from center.documents import EventState
-from center.drills.stage import begin_drill, current_drill, end_drill
+from center.drills.stage import begin_drill, current_drill, end_drill, has_real_earthquake
 from center.outlets.sets import publications
 from center.processes.keeper import start_keepers
 from center.processes.spawning import role_command
@@ -22,12 +21,11 @@ from center.updates import rollout
 from center.upkeep.retention import expire
 from center.upkeep.watch import Watch
 from common.errors import YureError, cause
-from common.utc import SECOND_NS, Clock
+from common.utc import Clock
 
 log = logging.getLogger(__name__)
 
 _TURN_S, _LOOK_S, _ROLLOUT_S, _EXPIRY_S = 0.25, 10.0, 1.0, 600.0
-_REAL_NS = 1200 * SECOND_NS
 
 
 class Drills:
@@ -37,13 +35,11 @@ class Drills:
         if (plan := current_drill(store.folder)) and plan.has_begun:
             end_drill(store.folder, "the center was stopped")
 
-    def turn(self, now_ns: int) -> None:
+    def turn(self) -> None:
         folder = self._store.folder
         plan = current_drill(folder)
-        if plan and not plan.ending:
-            real = self._store.events.summaries(False, -1, now_ns - _REAL_NS)
-            if any(event.state is EventState.OPEN for event in real):
-                end_drill(folder, "a real earthquake came", plan.made_ns)
+        if plan and not plan.ending and has_real_earthquake(self._store, plan):
+            end_drill(folder, "a real earthquake came", plan.made_ns)
         if self._player:
             made_ns, player = self._player
             if player.poll() is not None or not plan or plan.ending or plan.made_ns != made_ns:
@@ -69,7 +65,8 @@ def run_upkeep(folder: Path, settings: CenterSettings, clock: Clock, stop: threa
             nonlocal looked_s, rolled_s
             if not (all(keeper.is_alive() for keeper in keepers) or stop.is_set()):
                 raise YureError("the keeping of reports or publications has failed")
-            drills.turn(now_ns := clock.now_ns())
+            drills.turn()
+            now_ns = clock.now_ns()
             if now_s - looked_s >= _LOOK_S or stop.is_set():
                 looked_s = now_s
                 watch.look(array_status(store, settings, now_ns))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from center.settings import RetentionSection
 from center.store.blocks import HOUR_S
-from center.store.events import LONGEST_EVENT_NS
 from center.store.store import Store
 from common.files import try_exclusive
 from common.spans import Run, Span, SpanSet
@@ -29,6 +28,7 @@ def expire(store: Store, settings: RetentionSection, now_ns: int) -> None:
     now_s = now_ns // SECOND_NS
     before_s = now_s - settings.health_days * DAY_S
     store.history.forget([station.code for station in store.stations.all()], before_s)
+    store.summaries.forget(before_s)
     store.commands.forget(before_s * SECOND_NS)
     store.outbox.forget(before_s * SECOND_NS)
     if not settings.samples_days:
@@ -72,8 +72,8 @@ class _Wanted:
     def __init__(self, store: Store, start_s: int, end_s: int) -> None:
         start_ns, end_ns = (start_s - _MARGIN_S) * SECOND_NS, (end_s + _MARGIN_S) * SECOND_NS
         self._of_events = [
-            _seconds(min(o.start_ns for o in g.onsets), max(o.end_ns for o in g.onsets))
-            for g in store.events.groupings(start_ns - 2 * LONGEST_EVENT_NS, end_ns)
+            _seconds(g.start_ns, max(o.end_ns for o in g.onsets))
+            for g in store.events.overlapping(start_ns, end_ns)
             if g.is_confirmed
         ]
         self._own: dict[str, list[Span]] = {

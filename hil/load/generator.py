@@ -79,6 +79,8 @@ class _Station:
                     stagger_s = message.stagger_s * self._swarm.plan.is_continuous
                     self.slice = self._number % _OWN_SLICES + round(stagger_s * _SLICES)
                     self._beat()
+                case wire.Request() if not message.end_ns:  # a probe
+                    self._send(wire.encode(wire.Answer(message, ())))
                 case wire.Request():
                     self._requests[message.id] = message
                 case wire.Resend():

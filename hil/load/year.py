@@ -52,6 +52,8 @@ def fill_year(store: Store, model: Event, until_s: int) -> None:
             )
             values = identity, trigger_ns, onsets, msgspec.json.encode(summary).decode(), document
             database.rows("INSERT INTO events VALUES (?, ?, 1, 0, ?, NULL, ?, ?)", *values)
+            span = identity, start_ns, end_ns
+            database.rows("INSERT INTO event_spans VALUES (?, ?, ?, NULL, 0)", *span)
             triggers = (wire.Trigger(trigger_ns, 5.0),)
             record = wire.Record(
                 wire.RecordId(epoch, 1), 9, start_ns, end_ns, wire.Ending.CALM, triggers, 5.0, spans

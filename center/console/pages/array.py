@@ -7,7 +7,7 @@ from center.console import station_map
 from center.console.pages.event import map_of
 from center.console.visit import Visiting
 from center.documents import Service, StationStatus
-from center.overview import overview, strongest, unheard
+from center.overview import cut_off, overview, strongest, unheard
 from center.status import array_status, needing_attention
 from common.utc import LATEST_NS
 
@@ -23,6 +23,8 @@ def first_screen(visit: Visiting) -> Response:
     return visit.page(
         "overview.html",
         seen=seen,
+        now=seen.status.time,
+        cut_off=cut_off,
         names={station.station: station.name for station in seen.status.stations},
         strongest=strongest,
         unheard=unheard,
@@ -70,6 +72,7 @@ def stations(visit: Visiting, find: str = "", whole: bool = False) -> Response:
     rows.sort(key=lambda s: (first.get(s.station, len(first)), s.service is not Service.ACTIVE))
     return visit.page(
         "stations.html",
+        now=status.time,
         rows=rows if whole else rows[:_STATIONS_AT_FIRST],
         found=len(rows),
         map=_map_of(rows),

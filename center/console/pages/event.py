@@ -16,9 +16,15 @@ from center.export import export
 from center.formats.spreadsheet import BOM
 from center.outlets import publication, sets
 from center.report import shelf
-from center.store.events import LATEST_ONSET_NS
-from center.store.samples import join_blocks, read_current_blocks
-from center.stored_records import as_in_event, event_record, event_seconds, names_in_event
+from center.store.events import MERGE_WITHIN_NS
+from center.store.samples import join_blocks
+from center.stored_records import (
+    as_in_event,
+    event_blocks,
+    event_record,
+    event_seconds,
+    names_in_event,
+)
 from common.utc import SECOND_NS, from_iso
 
 router = APIRouter(prefix="/events/{identity}")
@@ -45,7 +51,7 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
         names = names_in_event(store, event)
         first_ns = from_iso(event.first_trigger)
         near = store.events.summaries(
-            True, 20, first_ns - LATEST_ONSET_NS, first_ns + LATEST_ONSET_NS
+            True, 20, first_ns - MERGE_WITHIN_NS, first_ns + MERGE_WITHIN_NS
         )
         is_dismissed = store.rulings.of_event(event.id).dismissed_triggers is not None
         alerts = real.outbox.entries(20, event.id)
@@ -101,7 +107,7 @@ def event_waveform(visit: Visiting, identity: str, code: str) -> Response:
     with visit.store(identity) as store:
         event, station = event_of(store, identity), station_of(store, code)
         seconds = event_seconds(event, station.code)
-        blocks = read_current_blocks(store, station.code, *seconds)
+        blocks = event_blocks(store, event, station.code)
     if (samples := join_blocks(blocks, as_in_event(station, event))) is None:
         raise HTTPException(404, f"{station.code} has no samples in this event")
     zero_s = from_iso(event.first_trigger) / SECOND_NS

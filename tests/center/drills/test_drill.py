@@ -85,7 +85,7 @@ def test_a_real_earthquake_ends_a_drill(table):
     drills = Drills(table.store)
     table.act("drill")
     table.run(303)
-    drills.turn(table.now_ns())
+    drills.turn()
     assert current_drill(table.center).ending == "a real earthquake came"
 
 

@@ -33,7 +33,8 @@ def play(table, engine, until_s):
         summaries = [(c, m) for c, m in messages if isinstance(m, wire.Summary)]
         blocks = [(c, decode_block(m.block)) for c, m in messages if isinstance(m, wire.Samples)]
         contacts = table.store.stations.contacts().items()
-        engine.hear({code: contact.heartbeat for code, contact in contacts if contact.is_online})
+        beats = {code: contact.heartbeat for code, contact in contacts if contact.is_online}
+        engine.hear(beats, table.now_ns())
         engine.take(blocks, summaries, table.now_ns())
         sent += summaries
     return sent, {station.station: station for station in engine.frame(table.now_ns()).stations}

@@ -1,0 +1,256 @@
+"""Whether a passage of onsets is an earthquake, when it began, and what in it is local."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+
+import msgspec
+from msgspec.structs import replace
+
+from center.events.bursts import WAVES, WEAK_GAL, Burst, Shape
+from center.events.evidence import Evidence
+from center.events.measuring import Interval
+from center.events.neighbours import SLOWEST_WAVE_KMS, Poll, Votes
+from center.events.passages import REACH_LINKS, S_AFTER_P_S
+from center.layout import SAME_PLACE_KM, distances_km
+from center.settings import EventsSection
+from center.store.events import Cause, Onset
+from common.utc import LATEST_NS, SECOND_NS, to_ns
+
+# Class 4 begins at 3.5. The first seconds of a record measure a little less than the whole.
+_CLASS_4 = 3.4
+_MAY_BE_CLASS_4_GAL = 1.5  # felt, in its first seconds; long periods count for little there
+_ENOUGH_TRIGGERS = 3  # with fewer, their samples must show lasting ground motion
+_UNSEEN_NS = 10 * SECOND_NS  # after which a trigger counts without its samples
+_AT_ONCE_NS = SECOND_NS // 20  # lightning reaches all stations together, and no wave does
+_NEARLY_FIRST_NS = 3 * SECOND_NS
+_LONGEST_MEASURED_NS = 180 * SECOND_NS
+_MOST_MEASURED = 8
+_FELT_GAL = 1.0  # weaker motion changes no class that anyone acts on
+_COMPARABLE = 8.0
+_BRIEF_SOURCE_KM = 200.0  # neighbours must have had much the same, however far they are
+_LOCAL = (Shape.KNOCK, Shape.HUM)
+
+
+class Verdict(msgspec.Struct):
+    is_confirmed: bool = False
+    awaited: dict[str, Interval] = {}  # the windows that would settle it
+
+
+class Judge:
+    """It sees only what is stored, and never the order in which that came."""
+
+    def __init__(
+        self, evidence: Evidence, bursts: Mapping[Onset, Burst], settings: EventsSection
+    ) -> None:
+        self._evidence, self._bursts, self._settings = evidence, bursts, settings
+        self._onsets: dict[str, list[Onset]] = {}
+        for onset in sorted(bursts):
+            self._onsets.setdefault(onset.station, []).append(onset)
+        own = {code: [bursts[o] for o in onsets] for code, onsets in self._onsets.items()}
+        self._poll = Poll(evidence, own, REACH_LINKS * settings.link_km)
+
+    def may_be_waves(self, onset: Onset) -> bool:
+        is_placed = onset.station in self._evidence.layout.positions
+        return is_placed and self._bursts[onset].shape not in _LOCAL
+
+    def counts(self, onset: Onset) -> bool:
+        """Enough of it has been seen, or no more will be."""
+        burst = self._bursts[onset]
+        if burst.is_decided or burst.is_deferred:
+            return burst.is_decided and burst.shape not in _LOCAL
+        is_over = not (onset.is_open and self._evidence.is_answering(onset.station))
+        is_long_unseen = burst.shape is Shape.UNSEEN and onset.end_ns > onset.time_ns + _UNSEEN_NS
+        return is_over or is_long_unseen
+
+    def verdict(self, passage: Sequence[Onset]) -> Verdict:
+        counted = [onset for onset in passage if self.counts(onset)]
+        stations = {onset.station for onset in counted}
+        if self._settings.min_stations == 1 and any(map(self._is_lasting, counted)):
+            return Verdict(True)
+        if self.has_two_strong_places(passage):
+            return Verdict(True)
+        needed = self._needed(passage)
+        if len(stations) < min(needed, 2) or self._is_lightning(counted):
+            return Verdict()
+        verdict, supported = Verdict(), list[Onset]()
+        if len(stations) + self._fallen_silent(passage) < needed:
+            return verdict
+        for onset in counted:
+            votes = self._votes(onset, counted)
+            verdict.awaited |= votes.awaited if votes.is_open else {}
+            if votes.is_supported:
+                supported.append(onset)
+                if self._suffice(supported, needed, passage):
+                    return Verdict(True)
+        return verdict
+
+    def has_two_strong_places(self, passage: Sequence[Onset]) -> bool:
+        """Of class 4. With a third trigger, the motion need only have begun like waves."""
+        has_third = len({onset.station for onset in passage}) >= _ENOUGH_TRIGGERS
+        shapes = WAVES if has_third else (Shape.LASTING,)
+        peaks_gal: dict[str, float] = {}
+        for onset in passage:
+            if (burst := self._bursts[onset]).shape in shapes:
+                # One that goes on may have grown since its first seconds.
+                peak_gal = max(burst.felt_gal, burst.later_felt_gal)
+                peaks_gal[onset.station] = max(peak_gal, peaks_gal.get(onset.station, 0.0))
+        codes = [code for code, peak_gal in peaks_gal.items() if peak_gal >= _MAY_BE_CLASS_4_GAL]
+        layout, strong = self._evidence.layout, list[str]()
+        if layout.places(codes, 2) < 2:
+            return False
+        by_peak = sorted(codes, key=lambda code: -peaks_gal[code])
+        apart = (c for c in by_peak if layout.places([*strong, c], 2) > len(strong))
+        for code in islice(apart, _MOST_MEASURED):
+            if self._intensity([o for o in passage if o.station == code], shapes) >= _CLASS_4:
+                strong.append(code)
+                if len(strong) == 2:
+                    return True
+        return False
+
+    def from_its_beginning(self, passage: Sequence[Onset]) -> list[Onset]:
+        """Without the onsets that came before the waves, as a lorry may have."""
+        counted = [onset for onset in passage if self.counts(onset)]
+        first = next((onset for onset in counted if self._dates(onset, counted)), None)
+        first_ns = (first or (counted or passage)[0]).time_ns
+        return [onset for onset in passage if onset.time_ns >= first_ns - _NEARLY_FIRST_NS]
+
+    def explained(self, members: Sequence[Onset], is_confirmed: bool) -> list[Onset]:
+        """An event's onsets, each with its cause and with what of it must be left out."""
+        causes = {onset: self._cause(onset, members, is_confirmed) for onset in members}
+        onsets = []
+        for onset, cause in causes.items():
+            burst, until_ns = self._bursts.get(onset), None
+            if burst and cause is not Cause.WAVES and burst.shape is not Shape.HUM:
+                later = (o for o in self._onsets[onset.station] if o.time_ns > onset.time_ns)
+                waves_ns = (o.time_ns for o in later if causes.get(o) is Cause.WAVES)
+                until_ns = min(burst.until_ns or LATEST_NS, next(waves_ns, LATEST_NS))
+                is_faint = burst.shape is not Shape.UNSEEN and burst.felt_gal < _FELT_GAL
+                until_ns = None if is_faint and cause is Cause.UNDECIDED else until_ns
+            is_plain = cause is Cause.WAVES
+            onsets.append(
+                onset if is_plain else replace(onset, cause=cause, left_out_until_ns=until_ns)
+            )
+        return onsets
+
+    def _cause(self, onset: Onset, members: Sequence[Onset], is_confirmed: bool) -> Cause:
+        burst = self._bursts.get(onset)
+        if burst is None or onset.station not in self._evidence.layout.positions:
+            return Cause.WAVES
+        if burst.shape in _LOCAL:
+            return Cause.LOCAL
+        if not self.counts(onset):
+            return Cause.UNDECIDED
+        # Cut off or brief, it could be a knock, and only its neighbours can show that it is not.
+        needs_support = burst.shape in (Shape.BRIEF, Shape.UNDECIDED) and burst.felt_gal >= WEAK_GAL
+        if not is_confirmed or burst.shape is Shape.UNSEEN:
+            return Cause.LOCAL if needs_support else Cause.WAVES
+        low_gal = max(burst.low_gal, burst.felt_gal / 2) if needs_support else burst.low_gal
+        votes = self._poll.votes(
+            onset.station, burst, low_gal, _BRIEF_SOURCE_KM if needs_support else 0.0
+        )
+        if needs_support:
+            if votes.support > votes.calm:
+                return Cause.WAVES
+            return Cause.UNDECIDED if votes.awaited else Cause.LOCAL
+        if votes.is_contradicted and not votes.support and not self._has_like(onset, members):
+            return Cause.LOCAL
+        is_awaited = votes.is_quick_to_come and not votes.support
+        return Cause.UNDECIDED if is_awaited and not self._has_like(onset, members) else Cause.WAVES
+
+    def _has_like(self, onset: Onset, members: Sequence[Onset]) -> bool:
+        """Another place has shaken about as hard, at a time that one source explains."""
+        layout, least_gal = self._evidence.layout, self._bursts[onset].low_gal / _COMPARABLE
+        for other in members:
+            burst = self._bursts.get(other)
+            if burst and burst.shape in WAVES and burst.low_gal >= least_gal:
+                away_km = layout.distance_km(onset.station, other.station)
+                apart_ns = abs(other.time_ns - onset.time_ns)
+                fits = apart_ns <= to_ns(away_km / SLOWEST_WAVE_KMS + S_AFTER_P_S)
+                if away_km > SAME_PLACE_KM and fits:
+                    return True
+        return False
+
+    def _votes(self, onset: Onset, fellows: Sequence[Onset]) -> Votes:
+        """One source for two stations lies half their distance from one of them, or further."""
+        layout, burst = self._evidence.layout, self._bursts[onset]
+        others = [other for other in fellows if other.station != onset.station]
+        low_gal, source_km = burst.low_gal, 0.0
+        if others:
+            points = layout.points_km(other.station for other in others)
+            away_km = distances_km(points, layout.points_km([onset.station])[0])
+            nearest = others[int(away_km.argmin())].station
+            its_gal = max(self._bursts[o].low_gal for o in others if o.station == nearest)
+            low_gal, source_km = min(low_gal, its_gal), float(away_km.min()) / 2
+        if not burst.is_decided:  # then all that is known is that it reached its trigger level
+            low_gal = self._evidence.trigger_gal(onset.station) / 4
+        return self._poll.votes(onset.station, burst, low_gal, source_km)
+
+    def _dates(self, onset: Onset, counted: Sequence[Onset]) -> bool:
+        burst, votes = self._bursts[onset], self._votes(onset, counted)
+        if votes.is_contradicted and not (
+            burst.felt_gal >= WEAK_GAL and self._has_like(onset, counted)
+        ):
+            return False
+        if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
+            return True
+        # A P wave rings on until the S wave comes, and a lorry drives off.
+        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
+        if following := next(later, None):
+            return (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
+        clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
+        return 2 * len(clear) < len({o.station for o in counted})
+
+    def _is_lasting(self, onset: Onset) -> bool:
+        return self._bursts[onset].shape is Shape.LASTING
+
+    def _needed(self, passage: Sequence[Onset]) -> int:
+        """`events.min_stations`, or all that are reachable."""
+        evidence, triggered = self._evidence, {onset.station for onset in passage}
+        reachable = (
+            code
+            for code in evidence.layout.codes
+            if code in triggered or evidence.is_reachable(code, passage[0].time_ns)
+        )
+        return sum(1 for _ in islice(reachable, self._settings.min_stations))
+
+    def _fallen_silent(self, passage: Sequence[Onset]) -> int:
+        """Of the stations around the first that did not trigger."""
+        first, triggered = passage[0], {onset.station for onset in passage}
+        around = self._evidence.layout.nearest(first.station)[: 2 * _ENOUGH_TRIGGERS]
+        return sum(
+            self._poll.has_fallen_silent(code, first.time_ns, away_km)
+            for code, away_km in around
+            if code not in triggered and away_km <= self._settings.link_km
+        )
+
+    def _suffice(self, supported: Sequence[Onset], needed: int, passage: Sequence[Onset]) -> bool:
+        stations = {onset.station for onset in supported}
+        lacking = needed - len(stations)
+        if lacking > 0 and (len(stations) < 2 or self._fallen_silent(passage) < lacking):
+            return False
+        if len(stations) >= _ENOUGH_TRIGGERS and self._evidence.layout.places(stations, 2) > 1:
+            return True
+        lasting = {onset.station for onset in supported if self._is_lasting(onset)}
+        return len(lasting) >= min(len(stations), 2)
+
+    def _is_lightning(self, counted: Sequence[Onset]) -> bool:
+        """It may have destroyed the stations before they could send a sample."""
+        is_unexplained = not any(self._bursts[onset].is_decided for onset in counted)
+        return is_unexplained and counted[-1].time_ns - counted[0].time_ns < _AT_ONCE_NS
+
+    def _intensity(self, own: Sequence[Onset], shapes: Sequence[Shape]) -> float:
+        """Of one station, from those of its rises that have one of these shapes."""
+        good = [onset for onset in own if self._bursts[onset].shape in shapes]
+        start_ns = good[0].time_ns - 2 * SECOND_NS
+        end_ns = max(self._bursts[onset].until_ns or LATEST_NS for onset in good) + SECOND_NS
+        window = start_ns, min(end_ns, start_ns + _LONGEST_MEASURED_NS)
+        left_out = list(self._other_rises(own[0].station, shapes))
+        return self._evidence.intensity(own[0].station, window, left_out)
+
+    def _other_rises(self, station: str, shapes: Sequence[Shape]) -> Iterator[Interval]:
+        onsets = self._onsets[station]
+        for at, onset in enumerate(onsets):
+            burst = self._bursts[onset]
+            if burst.shape not in shapes and burst.felt_gal >= WEAK_GAL:
+                good_ns = (o.time_ns for o in onsets[at:] if self._bursts[o].shape in shapes)
+                yield onset.time_ns, min(burst.until_ns or LATEST_NS, next(good_ns, LATEST_NS))

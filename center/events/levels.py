@@ -1,0 +1,102 @@
+"""How strongly, how fast and in how many directions a sensor moves in each quarter of a second.
+
+A quarter's levels come from its own samples alone, so they do not depend on what else has arrived.
+"""
+
+from functools import lru_cache
+
+import msgspec
+import numpy as np
+from scipy import fft
+
+from common.block import Floats, Mask
+from common.intensity import filter_gain
+from common.utc import SECOND_NS
+
+PER_SECOND = 4
+QUARTER_NS = SECOND_NS // PER_SECOND
+COLUMNS = 7
+_SLOW_HZ, _LOW_HZ, _TOP_HZ = 3.0, 9.0, 25.0
+_FEWEST_SAMPLES, _LEAST_KNOWN = 3, 0.75
+
+
+class Levels(msgspec.Struct, frozen=True, eq=False):
+    """A station's quarters. A level is the RMS of the vector in gal, and NaN if unknown."""
+
+    start_s: int
+    table: Floats  # (quarters, COLUMNS)
+
+    @property
+    def total_gal(self) -> Floats:
+        return self.table[:, 0]
+
+    @property
+    def felt_gal(self) -> Floats:
+        """Weighted by the filter of JMA intensity."""
+        return self.table[:, 1]
+
+    @property
+    def slow_gal(self) -> Floats:
+        """Under 3 Hz, where no machine hums."""
+        return self.table[:, 2]
+
+    @property
+    def low_gal(self) -> Floats:
+        """Under 9 Hz, where earthquakes carry far and traffic has little."""
+        return self.table[:, 3]
+
+    @property
+    def top_gal(self) -> Floats:
+        """Over 25 Hz, where the ground passes almost nothing."""
+        return self.table[:, 4]
+
+    @property
+    def linearity(self) -> Floats:
+        """1 for motion along one line, and 1/3 for equal motion in all directions."""
+        return self.table[:, 5]
+
+    @property
+    def is_over_trigger(self) -> Mask:
+        """By the station's own word, in the second that the quarter is part of."""
+        return self.table[:, 6] > 0
+
+    def index(self, time_ns: int) -> int:
+        return (time_ns - self.start_s * SECOND_NS) // QUARTER_NS
+
+    def time_ns(self, index: int) -> int:
+        return self.start_s * SECOND_NS + index * QUARTER_NS
+
+
+def level_table(acc_gal: Floats, rate_hz: int, is_over_trigger: Mask) -> Floats:
+    """Of shape (seconds, 4, COLUMNS), from whole seconds that are NaN where samples are missing."""
+    seconds, length = len(is_over_trigger), rate_hz // PER_SECOND
+    table = np.full((seconds, PER_SECOND, COLUMNS), np.nan)
+    table[..., 6] = is_over_trigger[:, None]
+    if length < _FEWEST_SAMPLES:
+        return table
+    picks, weights = _plan(rate_hz)
+    quarters = acc_gal.reshape(3, seconds, rate_hz)[..., picks].transpose(1, 2, 0, 3)
+    is_known = np.ones((seconds, PER_SECOND), bool)
+    if not (valid := np.isfinite(quarters)).all():
+        counts = valid.sum(axis=3, keepdims=True)
+        valid &= counts >= _LEAST_KNOWN * length
+        means = quarters.sum(axis=3, keepdims=True, where=valid) / counts.clip(1)
+        quarters, is_known = np.where(valid, quarters, means), np.asarray(valid.any(axis=(2, 3)))
+    # Without its first term, which is the offset.
+    spectra = fft.dct(quarters, norm="ortho")[..., 1:]
+    table[..., :5] = np.sqrt(np.square(spectra).sum(axis=2) @ weights)
+    covariance = spectra @ spectra.swapaxes(2, 3)
+    squared_trace = np.square(np.einsum("ijkk->ij", covariance))
+    table[..., 5] = np.square(covariance).sum(axis=(2, 3)) / (squared_trace + 1e-300)
+    table[~is_known, :6] = np.nan
+    return table
+
+
+@lru_cache(maxsize=8)
+def _plan(rate_hz: int) -> tuple[np.typing.NDArray[np.int_], Floats]:
+    """The samples of each quarter, and what each term's power adds to each level."""
+    length = rate_hz // PER_SECOND
+    picks = (np.arange(PER_SECOND) * rate_hz // PER_SECOND)[:, None] + np.arange(length)
+    hz = np.arange(1, length) * rate_hz / (2 * length)
+    bands = (hz > 0, filter_gain(hz) ** 2, hz < _SLOW_HZ, hz < _LOW_HZ, hz > _TOP_HZ)
+    return picks, np.array(bands, float).T / length
