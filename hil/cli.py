@@ -130,6 +130,27 @@ def simulate(
 
 
 @app.command()
+def nights(
+    count: Annotated[int, typer.Option(min=1, max=10**8, help="How many to play.")] = 2000,
+    first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
+    seed: Annotated[
+        int | None, typer.Option(help="Play only this one, and tell each step.")
+    ] = None,
+    json: command.JsonFlag = False,
+) -> None:
+    """Play seeded earthquakes, noise and faults. The exit code is 1 if people are told wrong."""
+    stop = command.stop_on_signals()
+    from hil.nights import campaign
+
+    if seed is None:
+        result = campaign.play_many(range(first, first + count), stop)
+    else:
+        result = campaign.play([seed], tell=(lambda _: None) if json else print)
+    (command.print_json if json else campaign.print_result)(result)
+    raise typer.Exit(int(bool(result.failures) or stop.is_set()))
+
+
+@app.command()
 def fuzz(
     targets: Annotated[
         list[str] | None, typer.Argument(metavar="[TARGET...]", help="All, if none is named.")

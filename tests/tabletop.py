@@ -167,7 +167,7 @@ class Tabletop:
     def deliver(self, replies):
         for peer, message in replies:
             station = self.stations.get(peer.station)
-            if station and station.peer == peer and not station.loses(message):
+            if station and station.agent and station.peer == peer and not station.loses(message):
                 decoded = wire.decode_from_center(wire.encode(message))
                 station.agent.senders[0].receive(decoded, self.now_s)
 

@@ -68,15 +68,17 @@ def test_an_old_ring_and_its_settings_go_on_under_todays_agent(yure, tabletop, t
 @pytest.mark.parametrize("version", VERSIONS)
 def test_an_old_stations_messages_make_the_same_event(yure, tabletop, tmp_path, version):
     tabletop.add("A", 0, MOTION).agent = None
-    tabletop.now_s = 30
     for frame in msgspec.msgpack.decode(
         unpacked(f"wire-of-store-{version}", tmp_path).read_bytes()
     ):
         if msgspec.msgpack.decode(frame[1:])[0] in ("welcome", "ack", "request", "resend"):
             assert wire.decode_from_center(frame)
         else:
+            if isinstance(beat := wire.decode_from_station(frame), wire.Heartbeat):
+                tabletop.now_s = (beat.time_ns - T0_NS) / 1e9
             replies = tabletop.receiver.receive(Peer("A", b"old"), [frame], tabletop.moment)
             assert not any(isinstance(message, wire.Refusal) for _, message in replies)
             tabletop.receiver.commit(tabletop.moment)
+    tabletop.now_s = 30
     tabletop.run(32)
     assert_whole(yure, tabletop.center, tmp_path)

@@ -85,7 +85,7 @@ class Merge(Action, frozen=True):
         rulings = desk.store.rulings
         with desk.store.transaction():
             both = (_grouping(desk, identity) for identity in (self.event, self.other))
-            early, late = sorted(both, key=lambda grouping: grouping.onsets[0])
+            early, late = sorted(both, key=lambda grouping: grouping.first_trigger_ns)
             if early.id == late.id:
                 raise UsageError("they are one event already")
             first, joint = early.onsets[0], late.onsets[0]

@@ -203,6 +203,11 @@ class Judge:
     def _is_lasting(self, onset: Onset) -> bool:
         return self._bursts[onset].shape is Shape.LASTING
 
+    def _is_cut_off(self, onset: Onset) -> bool:
+        """Its station fell silent before it could show whether it lasts."""
+        is_silent = onset.is_open and not self._evidence.is_answering(onset.station)
+        return is_silent and self._bursts[onset].until_ns is None
+
     def _needed(self, passage: Sequence[Onset]) -> int:
         """`events.min_stations`, or all that are reachable."""
         evidence, triggered = self._evidence, {onset.station for onset in passage}
@@ -231,7 +236,8 @@ class Judge:
         if len(stations) >= _ENOUGH_TRIGGERS and self._evidence.layout.places(stations, 2) > 1:
             return True
         lasting = {onset.station for onset in supported if self._is_lasting(onset)}
-        return len(lasting) >= min(len(stations), 2)
+        cut_off = {onset.station for onset in supported if self._is_cut_off(onset)}
+        return bool(lasting) and len(lasting | cut_off) >= min(len(stations), 2)
 
     def _is_lightning(self, counted: Sequence[Onset]) -> bool:
         """It may have destroyed the stations before they could send a sample."""

@@ -92,7 +92,7 @@ def _groups(
                 sites[onset] = station.position
     fixed, onsets = _fixed_groups(known, [*positions, *sites], observed)
     confirmed = [
-        frozenset(o.key for o in g.onsets if o.cause is not Cause.LOCAL)
+        frozenset(onset.key for onset in g.shaken)
         for g in known
         if g.is_confirmed and not (g.is_summoned or g.is_fixed)
     ]

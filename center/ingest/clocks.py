@@ -59,6 +59,8 @@ class ClockWatch:
     def repair(self, station: str, repair: Repair) -> None:
         """It has set its clock and moved its past, so its next error holds for that too."""
         clock, known = self._clocks.get(station), self._errors.get(station)
+        if known and known.epoch == repair.span.epoch and known.since_ns < repair.end_ns:
+            self._errors[station] = msgspec.structs.replace(known, ahead_s=0)
         if clock and clock.epoch == repair.span.epoch:
             lasted_ns = repair.end_ns - repair.start_ns
             since_ns = self.in_array_time(self._last).utc_ns - lasted_ns if self._last else 0
@@ -70,14 +72,21 @@ class ClockWatch:
                 self.hear(station, *clock.heard)
 
     def hear(self, station: str, beat: Heartbeat, now: Moment) -> None:
-        """`now` is by the center's own clock. A heartbeat that was held up has no like."""
+        """`now` is by the center's own clock.
+
+        A heartbeat that was held up makes its clock seem behind, so that takes a second one, which
+        agrees with it and has not come in the same bunch.
+        """
         clock = self._clocks.get(station)
         if clock is None or beat.health.driver == "replay":  # its file states the times
             return
         ahead_s = (beat.time_ns - now.utc_ns) / SECOND_NS
-        if clock.ahead_s is None or (
-            abs(ahead_s - clock.last_s) <= _AGREEING_S
-            and abs(ahead_s - clock.ahead_s) >= _LEAST_CHANGE_S
+        is_apart = clock.heard and now.steady_s >= clock.heard[1].steady_s + _LEAST_CHANGE_S
+        is_repeated = is_apart and abs(ahead_s - clock.last_s) <= _AGREEING_S
+        if (
+            clock.ahead_s is None
+            or ahead_s >= clock.ahead_s + _LEAST_CHANGE_S
+            or (ahead_s <= clock.ahead_s - _LEAST_CHANGE_S and is_repeated)
         ):
             clock.ahead_s, self._is_due = ahead_s, True
         clock.heard = beat, now

@@ -337,7 +337,7 @@ class Receiver:
                 ]
             case wire.Repair():
                 response.repairs.append((message.id, message.version))
-                if changes := store.blocks.add_repair(station, message):
+                if changes := store.add_repair(station, message):
                     self._clocks.repair(station, message)
                     store.requests.ask_again(station, message.start_ns, message.end_ns)
                     self._remind(station, response, now)

@@ -37,7 +37,7 @@ def index_blocks(store: Store, arrivals: list[Arrival]) -> None:
 def file_repairs(store: Store, station: str, repairs: Iterable[Repair]) -> None:
     with store.transaction():
         for repair in repairs:
-            for change in store.blocks.add_repair(station, repair):
+            for change in store.add_repair(station, repair):
                 store.changes.add(change)
 
 

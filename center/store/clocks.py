@@ -4,6 +4,7 @@ import msgspec
 
 from center.store.database import Database
 from common.utc import SECOND_NS
+from common.wire import Repair
 
 _CENTER_AHEAD = "center_clock_ahead_s"  # among the counters
 
@@ -61,6 +62,11 @@ class Clocks:
         for station, *values in self._db.rows(sql):
             by_station.setdefault(station, []).append(ClockError(*values))
         return ClockErrors(by_station)
+
+    def withdraw(self, station: str, repair: Repair) -> None:
+        """The station has moved those blocks and their records to their true time by itself."""
+        sql = "UPDATE clock_errors SET ahead_s = 0 WHERE station = ? AND epoch = ? AND since_ns < ?"
+        self._db.rows(sql, station, repair.span.epoch, repair.end_ns)
 
     def put_error(self, station: str, error: ClockError) -> None:
         """It replaces what was known from its beginning on."""

@@ -9,7 +9,7 @@ from center.store import schema
 from center.store.access import Access
 from center.store.arrivals import Arrivals
 from center.store.blocks import Blocks
-from center.store.changes import Changes
+from center.store.changes import Change, Changes
 from center.store.clocks import Clocks
 from center.store.commands import Commands
 from center.store.database import Database, Migrations, StoreError
@@ -27,6 +27,7 @@ from center.store.stations import Station, Stations
 from center.store.summaries import Summaries
 from center.store.synced import Synced
 from common.errors import YureError
+from common.wire import Repair
 
 CATALOGUE_FILE = "catalogue.sqlite"
 ANALYSIS_LOCK = "analysis.lock"  # held by the center, or by a command while no center runs
@@ -99,6 +100,13 @@ class Store:
 
     def snapshot(self) -> AbstractContextManager[None]:
         return self._catalogue.transaction(write=False)
+
+    def add_repair(self, station: str, repair: Repair) -> list[Change]:
+        """Returns nothing if the repair is no news."""
+        if changes := self.blocks.add_repair(station, repair):
+            self.clocks.withdraw(station, repair)
+            changes.append(Change(repair.start_ns, repair.end_ns, True))
+        return changes
 
     def is_analysed(self) -> bool:
         """Every event is up to date, and waits for nothing."""

@@ -33,29 +33,31 @@ class Nuisance:
                 for station in (
                     range(stations) if kind == "lightning" else random.integers(stations, size=1)
                 ):
-                    self._disturb(kind, gal[station, :, at:], station)
+                    self._offset_gal[station] += disturb(kind, gal[station, :, at:], random)
         return np.asarray(gal)
 
-    def _disturb(self, kind: str, gal: Floats, station: int) -> None:
-        random = self._random
-        size_gal = 10 ** random.uniform(0.5, 3.2) * random.uniform(-1, 1, (3, 1))
-        times_s = np.arange(20 * RATE_HZ) / RATE_HZ
-        head = gal[:, : len(times_s)]
-        match kind:
-            case "truck":
-                swell = np.exp(-np.square((times_s - 8) / random.uniform(1, 3)))
-                head += random.uniform(0.1, 3) * swell * random.standard_normal(head.shape)
-            case "kick":
-                ringing = np.cos(2 * np.pi * random.uniform(3, 40) * times_s)
-                head += size_gal * ringing * np.exp(-times_s / random.uniform(0.03, 0.6))
-            case "spike" | "lightning":
-                head[:, : random.integers(1, 4)] += size_gal
-            case "burst":
-                count = random.integers(10, 2 * RATE_HZ)
-                head[:, :count] += size_gal * random.standard_normal((3, count))
-            case "tilt":
-                step_gal = size_gal.clip(-150, 150)
-                gal += step_gal * np.minimum(np.arange(gal.shape[1]) / random.integers(1, 200), 1)
-                self._offset_gal[station] += step_gal
-            case "gap":
-                head[:, : random.integers(1, len(times_s))] = np.nan
+
+def disturb(kind: str, gal: Floats, random: np.random.Generator) -> Floats | float:
+    """Adds one at the start of these samples. Returns the change of offset that it leaves."""
+    size_gal = 10 ** random.uniform(0.5, 3.2) * random.uniform(-1, 1, (3, 1))
+    times_s = np.arange(20 * RATE_HZ) / RATE_HZ
+    head = gal[:, : len(times_s)]
+    match kind:
+        case "truck":
+            swell = np.exp(-np.square((times_s - 8) / random.uniform(1, 3)))
+            head += random.uniform(0.1, 3) * swell * random.standard_normal(head.shape)
+        case "kick":
+            ringing = np.cos(2 * np.pi * random.uniform(3, 40) * times_s)
+            head += size_gal * ringing * np.exp(-times_s / random.uniform(0.03, 0.6))
+        case "spike" | "lightning":
+            head[:, : random.integers(1, 4)] += size_gal
+        case "burst":
+            count = random.integers(10, 2 * RATE_HZ)
+            head[:, :count] += size_gal * random.standard_normal((3, count))
+        case "tilt":
+            step_gal = size_gal.clip(-150, 150)
+            gal += step_gal * np.minimum(np.arange(gal.shape[1]) / random.integers(1, 200), 1)
+            return np.asarray(step_gal)
+        case "gap":
+            head[:, : random.integers(1, len(times_s))] = np.nan
+    return 0.0

@@ -57,7 +57,7 @@ def play(
         make_model(folder / "model")
         stack.enter_context(patch.object(Database, "rows", failing_rows))
         stack.enter_context(patch.object(Database, "run_for_each", failing_run_for_each))
-        # Live summaries are never stored, and would take a third of the time.
+        # Summaries would take a third of the time, and the nights are there for them.
         stack.enter_context(patch("station_agent.station.Summariser", _Mute))
         if sabotage:
             stack.enter_context(sabotaged(sabotage))

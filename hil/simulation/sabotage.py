@@ -1,11 +1,9 @@
 """Breaks the real code on purpose, a line at a time, to show that the simulation can fail."""
 
-import importlib
-import inspect
-import textwrap
 from contextlib import AbstractContextManager
 from typing import Any
-from unittest.mock import patch
+
+from hil.rewriting import rewritten
 
 # The method, a part of its source, and what takes that part's place.
 SABOTAGES = {
@@ -54,11 +52,4 @@ SABOTAGES = {
 
 
 def sabotaged(name: str) -> AbstractContextManager[Any]:
-    place, old, new = SABOTAGES[name]
-    module_name, _, path = place.partition(":")
-    module, (owner, method) = importlib.import_module(module_name), path.split(".")
-    source = textwrap.dedent(inspect.getsource(getattr(getattr(module, owner), method)))
-    assert source.count(old) == 1, f"{place} has changed, and so must the sabotage {name!r}"
-    scope = dict(vars(module))
-    exec(source.replace(old, new), scope)
-    return patch.object(getattr(module, owner), method, scope[method])
+    return rewritten(*SABOTAGES[name])

@@ -12,7 +12,7 @@ from center.outlets.publication import publish
 from common.errors import UsageError
 from tests.tabletop import SHORT, bursts
 
-FIRST, SECOND = "20261231-235910", "20261231-235935"
+FIRST, SECOND = "20261231-235910", "20270101-000025"
 
 
 def with_spike(motion):
@@ -22,9 +22,9 @@ def with_spike(motion):
 @pytest.fixture
 def table(tabletop):
     for n, code in enumerate("ABC"):
-        motion = bursts((10, 16, 280 if code == "A" else 30), (35, 39, 10))
+        motion = bursts((10, 16, 280 if code == "A" else 30), (85, 89, 10))
         tabletop.add(code, n, with_spike(motion) if code == "B" else motion, *SHORT)
-    tabletop.run(50)
+    tabletop.run(100)
     return tabletop
 
 
@@ -64,9 +64,9 @@ def test_events_are_merged_and_split_again_and_stay_so_after_a_restart(yure, tab
     assert yure("event", table.center, SECOND, "--json")["id"] == table.event().id == FIRST
     table.restart_center()
     table.act("edit-station", station="A", start="start", name="regroups it")
-    assert table.event().end > "2026-12-31T23:59:40"
+    assert table.event().end > "2027-01-01T00:00:30"
     with pytest.raises(UsageError, match="a trigger on each side"):
-        table.act("split", event=FIRST, at="2027-01-01T00:00:00")
+        table.act("split", event=FIRST, at="2027-01-01T00:01:00")
     table.act("split", event=FIRST, at="2026-12-31T23:59:30")
     assert [(event.id, event.max_intensity) for event in table.events()] == before
 
@@ -110,11 +110,11 @@ def test_the_reviewed_set_replaces_the_preliminary_and_outlasts_a_later_change(
 
 
 def test_a_merge_keeps_the_hypocentre_and_the_reviewed_set_of_the_later_event(table):
-    table.act("hypocentre", time="2026-12-31T23:59:31", lat=0.1, lon=100, event=SECOND)
+    table.act("hypocentre", time="2027-01-01T00:00:21", lat=0.1, lon=100, event=SECOND)
     table.act("publish", event=SECOND, revision=table.events()[1].revision)
     publish(table.center, table.settings, SECOND)
     table.act("merge", event=FIRST, other=SECOND)
-    table.run(65)
+    table.run(115)
     keeper = sets.publications(table.center, table.settings)
     old = table.center / "public/events" / SECOND
     keeper.tidy(table.store)

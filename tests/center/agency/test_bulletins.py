@@ -85,18 +85,18 @@ def test_each_event_gets_its_own_of_an_fdsn_services_quakes_and_an_operator_has_
     yure, tabletop, web, tmp_path
 ):
     for n, code in enumerate("ABC"):
-        tabletop.add(code, n, bursts((10, 14, 100), (50, 54, 8)), *SHORT)
-    tabletop.run(65)
+        tabletop.add(code, n, bursts((10, 14, 100), (90, 94, 8)), *SHORT)
+    tabletop.run(105)
     write_quakeml(
         tmp_path / "web/fdsnws/event/1/query",
         ("2026-12-31T23:59:05", 0.2, 100, 5.8),
         ("2026-12-31T23:59:06", 40, -120, 7.5),  # at the same time, on the other side of the world
-        ("2026-12-31T23:59:45", 0.1, 100.1, 3.6),
+        ("2027-01-01T00:00:25", 0.1, 100.1, 3.6),
     )
     Feed(f"{web.address}/fdsnws/event/1/query?minmagnitude=3").look(
         tabletop.store, tabletop.settings, tabletop
     )
-    tabletop.run(66)
+    tabletop.run(106)
     assert [event.hypocentre.magnitude for event in tabletop.events()] == [5.8, 3.6]
     assert "starttime=2026-12-31T00" in web.asked[0] and "minmagnitude=3" in web.asked[0]
     flags = ("--time", "2026-12-31T23:59:04", "--lat", 0.3, "--lon", 100, "--magnitude", 6)

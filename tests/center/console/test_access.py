@@ -21,7 +21,7 @@ from hil.rig import CENTER, Rig
 from tests.tabletop import SHORT, T0_NS, bursts
 
 PASSWORD = "correct horse"
-EVENT, OTHER, KICK = "20261231-235910", "20261231-235935", "20270101-000000"
+EVENT, OTHER, KICK = "20261231-235910", "20270101-000025", "20270101-000050"
 XML = "<quakeml><eventParameters/></quakeml>"
 # Each of these succeeds for an operator, in this order.
 VALID = {
@@ -60,9 +60,9 @@ def table(tabletop):
 @pytest.fixture
 def shaken(table):
     for n, code in enumerate("ABC"):
-        spans = [(10 + n, 14, 50), (35 + n, 39, 20), *[(60, 62, 900)] * (n == 0)]
+        spans = [(10 + n, 14, 50), (85 + n, 89, 20), *[(110, 112, 900)] * (n == 0)]
         table.add(code, n, bursts(*spans), *SHORT)
-    table.run(75)
+    table.run(125)
     commands = table.store.commands
 
     commands.add("B", Action.LOG, (), "duty", 0)

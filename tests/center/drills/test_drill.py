@@ -55,10 +55,10 @@ def test_a_drill_is_marked_everywhere_and_leaves_the_real_center_as_it_was(table
     assert table.event() == real and list(table.store.blocks.read("A", 0, 2**32)) == blocks
     assert not (table.center / "public").exists()
 
-    with Webhook() as hook:
+    with Webhook() as hook, Webhook() as without_drills:
         rule = {"to": [hook.address], "intensity": "3"}
         table.configure(
-            {"alerts.rules": [rule, rule | {"to": [f"{hook.address}/real"], "drills": False}]}
+            {"alerts.rules": [rule, rule | {"to": [without_drills.address], "drills": False}]}
         )
         alerts = Alerts(table.store, table.settings, table)
         turns_s = itertools.count(step=10)
@@ -67,7 +67,7 @@ def test_a_drill_is_marked_everywhere_and_leaves_the_real_center_as_it_was(table
             "all is sent",
         )
     drilled = [d for d in hook.documents if d["event"]["id"] == event.id]
-    assert len(hook.documents) == 3 * len(drilled) > 0
+    assert drilled and {d["event"]["id"] for d in without_drills.documents} == {real.id}
     assert all(d["drill"] and "DRILL" in d["title"] and "IS A DRILL" in d["text"] for d in drilled)
 
     console = TestClient(create_app(table.center, table.settings, table), "http://127.0.0.1")

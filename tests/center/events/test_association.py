@@ -43,11 +43,10 @@ def test_renewed_shaking_reopens_an_event(tabletop):
     assert (tabletop.event().id, tabletop.event().max_intensity_class) == (first.id, "5-")
 
 
-def test_hours_of_shaking_are_cut_into_events_that_end(tabletop):
+def test_no_limit_on_length_cuts_an_event(tabletop):
     tabletop.add("A", 0, bursts((20, 720, 5), (650, 660, 100)))
     tabletop.run(800, analysis_every_s=20)
-    events = tabletop.events()
-    assert [(e.state, e.max_intensity_class) for e in events] == [("final", "2"), ("final", "5-")]
+    assert (tabletop.event().state, tabletop.event().max_intensity_class) == ("final", "5-")
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations("ABC"))[::2])

@@ -215,12 +215,12 @@ def levels(hook):
 
 def test_a_merge_repeats_no_call_out_and_a_late_split_tells_of_both_parts(tabletop, hook):
     night = Night(tabletop, *levels(hook))
-    night.shake((10, 16, 15), (35, 41, 280))
-    night.run(70)
+    night.shake((10, 16, 15), (85, 91, 280))
+    night.run(120)
     early, late = (event.id for event in tabletop.events())
     hook.documents.clear()
     tabletop.act("merge", event=early, other=late)
-    night.run(80)
+    night.run(130)
     assert hook.documents == []
     for station in tabletop.stations.values():
         station.die()

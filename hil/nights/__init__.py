@@ -1,0 +1,1 @@
+"""Seeded nights of earthquakes, noise and faults, in which what people are told is judged."""

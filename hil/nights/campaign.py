@@ -1,0 +1,111 @@
+"""Plays many nights, on every core."""
+
+import logging
+import os
+import tempfile
+import threading
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from hil.nights.judge import Judge
+from hil.nights.old_rules import with_old_rule
+from hil.nights.script import Script, draw
+from hil.nights.truth import truth_of
+from hil.nights.world import Transcript, World
+
+log = logging.getLogger(__name__)
+
+_AT_ONCE, _TOLD_EVERY = 5, 100
+_MEMORY = "/dev/shm"  # where a sync costs nothing
+
+
+class Result(msgspec.Struct):
+    nights: int = 0
+    failures: dict[int, list[str]] = {}  # by seed
+    counts: dict[str, int] = {}
+    alert_delays_s: list[float] = []  # from the second place's reaching class 4, with links up
+
+    def add(self, other: "Result") -> None:
+        self.nights += other.nights
+        self.failures |= other.failures
+        self.counts = dict(sorted((Counter(self.counts) + Counter(other.counts)).items()))
+        self.alert_delays_s += other.alert_delays_s
+
+
+def play(
+    seeds: Iterable[int], old_rule: str | None = None, tell: Callable[[str], None] = lambda _: None
+) -> Result:
+    """With an old rule put back, it stops at the first failure."""
+    result = Result()
+    with ExitStack() as stack:
+        if old_rule:
+            stack.enter_context(with_old_rule(old_rule))
+        for seed in seeds:
+            try:
+                result.add(_play_one(draw(seed), tell))
+            except Exception:  # noqa: BLE001 - a crash of the code under test is a finding
+                result.add(Result(1, {seed: [traceback.format_exc(-3)]}))
+            if old_rule and result.failures:
+                break
+    return result
+
+
+def perform(
+    script: Script, tell: Callable[[str], None] = lambda _: None
+) -> tuple[Judge, Transcript]:
+    truths = [truth_of(script, number) for number in range(len(script.sites))]
+    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else None
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "yure-", parent)))
+        logging.disable(logging.ERROR)
+        stack.callback(logging.disable, logging.NOTSET)
+        told = World(script, [(t.counts, t.valid) for t in truths], folder, tell).play()
+    return Judge(script, truths, told), told
+
+
+def _play_one(script: Script, tell: Callable[[str], None]) -> Result:
+    for part in (*script.sites, *script.quakes, *script.noises):
+        tell(repr(part))
+    judge, _ = perform(script, tell)
+    failures = list(judge.failures())
+    counts = judge.counts + Counter(fault.kind.value for fault in script.faults)
+    counts += {"stations": len(script.sites), "earthquakes": len(script.quakes)}
+    counts["local noises"] = len(script.noises)
+    delays_s = [round(float(delay_s), 2) for delay_s in judge.delays_s]
+    counted = {name: int(count) for name, count in counts.items()}
+    return Result(1, {script.seed: failures} if failures else {}, counted, delays_s)
+
+
+def play_many(seeds: range, stop: threading.Event) -> Result:
+    total = Result()
+    with ProcessPoolExecutor() as pool:
+        parts = (seeds[at : at + _AT_ONCE] for at in range(0, len(seeds), _AT_ONCE))
+        for result in pool.map(play, parts):
+            total.add(result)
+            for seed, failures in result.failures.items():
+                log.error("seed %d: %s", seed, "; ".join(failures))
+            if not total.nights % _TOLD_EVERY:
+                log.info("%d of %d: %d failed", total.nights, len(seeds), len(total.failures))
+            if stop.is_set():
+                pool.shutdown(cancel_futures=True)
+                break
+    return total
+
+
+def print_result(result: Result) -> None:
+    for seed, failures in result.failures.items():
+        print(f"seed {seed}: {'; '.join(failures)}")
+    print(", ".join(f"{name}: {count:,}" for name, count in result.counts.items()))
+    if delays_s := result.alert_delays_s:
+        print(
+            f"alerts left {np.median(delays_s):.1f} s after a second place had class 4 "
+            f"in the median, and {max(delays_s):.1f} s at most"
+        )
+    print(f"{len(result.failures)} of {result.nights:,} nights failed")
