@@ -144,6 +144,8 @@ class Judge:
         needs_support = burst.shape in (Shape.BRIEF, Shape.UNDECIDED) and burst.felt_gal >= WEAK_GAL
         if not is_confirmed or burst.shape is Shape.UNSEEN:
             return Cause.LOCAL if needs_support else Cause.WAVES
+        if not needs_support and self._has_like(onset, members):
+            return Cause.WAVES
         low_gal = max(burst.low_gal, burst.felt_gal / 2) if needs_support else burst.low_gal
         votes = self._poll.votes(
             onset.station, burst, low_gal, _BRIEF_SOURCE_KM if needs_support else 0.0
@@ -152,10 +154,11 @@ class Judge:
             if votes.support > votes.calm:
                 return Cause.WAVES
             return Cause.UNDECIDED if votes.awaited else Cause.LOCAL
-        if votes.is_contradicted and not votes.support and not self._has_like(onset, members):
+        if votes.support:
+            return Cause.WAVES
+        if votes.is_contradicted:
             return Cause.LOCAL
-        is_awaited = votes.is_quick_to_come and not votes.support
-        return Cause.UNDECIDED if is_awaited and not self._has_like(onset, members) else Cause.WAVES
+        return Cause.UNDECIDED if votes.is_quick_to_come else Cause.WAVES
 
     def _has_like(self, onset: Onset, members: Sequence[Onset]) -> bool:
         """Another place has shaken about as hard, at a time that one source explains."""

@@ -27,6 +27,8 @@ from common.utc import SECOND_NS
 from common.wire import Repair
 
 _SPACING_S = 2.0  # between two measurements of a window that is still filling
+_CALM_SPACING_S, _PAUSE_S = 10.0, 1.5  # while calm blocks follow each other with no such pause
+_UNFELT = 0.5  # the intensity at which class 1 begins
 _LARGEST_BUSY_SHARE = 0.7
 _TURN_S = 1.0  # of measuring, after which a large event is written as far as it has come
 _CALM_SHARE = 0.5  # of the level that gives the intensity; the filter raises no wave by over 1.2
@@ -92,6 +94,8 @@ class Measurer:
         self._store = store
         self._hasty = Counter[str]()
         self._entries: dict[str, _Entry] = {}
+        # The runs last seen since its measurement, when, and whether all that is new is calm.
+        self._glances: dict[str, tuple[list[Run], float, bool]] = {}
         self._exact: dict[str, _Entry] = {}  # that wait to replace the carried ones together
         self._spent_s, self._is_large, self._asked = 0.0, False, 0
 
@@ -153,6 +157,9 @@ class Measurer:
             # In a large array the spacing grows, so that analysis keeps up.
             spacing_s = max(_SPACING_S, entry.cost_s * len(self._entries) / _LARGEST_BUSY_SHARE)
             is_urgent = is_settled and (is_last or not entry.was_settled)
+            if not is_urgent and not self._is_large and self._can_wait(entry, runs, now_s):
+                self.is_behind = True
+                return entry.measured, False
             is_urgent |= self._asked <= _EAGER and bool(entry.measured.end_reasons)
             if not is_urgent and (now_s < entry.at_s + spacing_s or self._is_late):
                 is_stronger = peak_gal > 2 * (entry.measured.measures.pga_gal or 0)
@@ -208,11 +215,31 @@ class Measurer:
             measured = Measured(reasons=(f"its samples cannot be read: {error}",))
         cost_s = time.process_time() - began_s
         self._spent_s += cost_s
+        self._glances.pop(station.code, None)
         return _Entry(station, runs, repairs, measured, now_s, cost_s, is_settled, part)
+
+    def _can_wait(self, entry: _Entry, runs: list[Run], now_s: float) -> bool:
+        """Its samples keep coming, and those that are new are too calm to count."""
+        code, raw = entry.station.code, entry.measured.measures.intensity_raw
+        seen, since_s, is_calm = self._glances.get(code, (entry.runs, now_s, True))
+        if raw is None or now_s >= entry.at_s + _CALM_SPACING_S:
+            return False
+        if runs != seen:
+            first_s, end_s = seen[-1].end_s, runs[-1].end_s
+            is_calm &= sum(r.blocks for r in runs) - sum(r.blocks for r in seen) == end_s - first_s
+            new = self._read(entry.station, first_s, end_s) if is_calm else None
+            is_calm = new is not None and _is_calm(new, max(raw, _UNFELT))
+            self._glances[code] = runs, (since_s := now_s), is_calm
+        return is_calm and now_s < since_s + _PAUSE_S
+
+    def _read(self, station: Station, start_s: int, end_s: int) -> Samples | None:
+        with suppress(StoreError):
+            return join_blocks(read_blocks(self._store, station.code, start_s, end_s), station)
+        return None
 
     def _carried(self, entry: _Entry, runs: list[Run]) -> Measured | None:
         """Its measures as they are, if all that is new follows on and is too calm to count."""
-        old, code, last = entry.measured, entry.station.code, entry.runs[-1]
+        old, last = entry.measured, entry.runs[-1]
         grown = runs[len(entry.runs) - 1 :]
         if not (grown and old.covered and old.measures.intensity_raw is not None):
             return None
@@ -230,28 +257,24 @@ class Measurer:
         ):
             return None
         more_s = whole[0].end_s - last.end_s
-        with suppress(StoreError):
-            new = join_blocks(
-                read_blocks(self._store, code, last.end_s - 1, last.end_s + more_s), entry.station
-            )
-            level_gal = 10 ** ((old.measures.intensity_raw - 0.94) / 2)
-            if new and not new.reasons and (new.held_s, new.rate_hz) == (more_s + 1, old.rate_hz):
-                spans_gal = np.ptp(new.acc_gal, axis=1)  # NaN with a gap
-                is_calm = (
-                    np.linalg.norm(spans_gal) / 2 < _CALM_SHARE * level_gal and spans_gal.all()
-                )
-                if is_calm and old.covered[-1][1] == new.time_ns(new.rate_hz):
-                    covered = (
-                        *old.covered[:-1],
-                        (old.covered[-1][0], new.time_ns(new.acc_gal.shape[1])),
-                    )
-                    return replace(
-                        old,
-                        covered=covered,
-                        held_s=old.held_s + more_s,
-                        has_shaken=old.has_shaken or new.has_shaken,
-                    )
-        return None
+        new = self._read(entry.station, last.end_s - 1, last.end_s + more_s)
+        if not new or new.reasons or (new.held_s, new.rate_hz) != (more_s + 1, old.rate_hz):
+            return None
+        follows = old.covered[-1][1] == new.time_ns(new.rate_hz)
+        if not (follows and _is_calm(new, old.measures.intensity_raw)):
+            return None
+        return replace(
+            old,
+            covered=(*old.covered[:-1], (old.covered[-1][0], new.time_ns(new.acc_gal.shape[1]))),
+            held_s=old.held_s + more_s,
+            has_shaken=old.has_shaken or new.has_shaken,
+        )
+
+
+def _is_calm(samples: Samples, intensity_raw: float) -> bool:
+    """Too calm to raise that intensity. A gap or a stuck channel is not."""
+    level_gal, spans_gal = 10 ** ((intensity_raw - 0.94) / 2), np.ptp(samples.acc_gal, axis=1)
+    return bool(np.linalg.norm(spans_gal) / 2 < _CALM_SHARE * level_gal and spans_gal.all())
 
 
 def without(samples: Samples, spans: Iterable[Interval]) -> Floats:

@@ -136,7 +136,7 @@ class Judge:
             alert.at_s
             for alert in self._real
             if alert.document["call_out"]
-            if start_s - 30 <= night_s(alert.document["event"].first_trigger) <= end_s
+            if start_s - 30 <= night_s(alert.document["event"]["first_trigger"]) <= end_s
         ]
         due_s = self._second_place_s(number, _NO_WORD)
         if not times_s:
@@ -168,7 +168,7 @@ class Judge:
         for alert in self._real:
             if call_out := alert.document["call_out"]:
                 self.counts["call-outs"] += 1
-                since_s = night_s(alert.document["event"].first_trigger) - _DATED_S
+                since_s = night_s(alert.document["event"]["first_trigger"]) - _DATED_S
                 is_quake = any(
                     shock.earliest_s <= alert.at_s and shock.most_end_s >= since_s
                     for shock in self._shocks

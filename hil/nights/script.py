@@ -12,7 +12,7 @@ from hil.motion.nuisance import PER_DAY
 
 LEAD_S = 30.0  # in which stations connect and fill their rings
 _CENTRE = 38.0, 140.0
-_SIZES = {(2, 2): 14, (3, 3): 20, (4, 6): 36, (7, 12): 22, (13, 30): 6.5, (31, 100): 1.5}
+_SIZES = {(2, 2): 18, (3, 3): 26, (4, 6): 37, (7, 12): 14, (13, 30): 4, (31, 100): 1}
 _STORIES = {
     "none": 14, "small": 16, "moderate": 26, "great": 9, "outside": 10, "doublet": 17,
     "swarm": 7, "long swarm": 1,

@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -26,6 +27,7 @@ from center.store.store import Store
 from common import wire
 from common.block import Counts, Mask
 from common.files import exclusive
+from common.live.peaks import Peaks
 from common.utc import SECOND_NS, from_iso
 from hil.nights.motion import TAIL_S
 from hil.nights.players import STEP_S, ZERO_NS, Center, FieldStation, OwnClock, TurnedTime
@@ -45,6 +47,7 @@ _READERS_OF_TIME = (
     "center.store.stations", "center.events.analysis", "center.events.measuring",
     "center.drills.player",
 )  # fmt: skip
+_PEAKS = cache(Peaks)
 _EXCHANGES = 4  # in a step
 _STALE_S = 3.0
 
@@ -138,6 +141,8 @@ class World:
             stack.enter_context(patch("center.outlets.post.carry", self._take_letter))
             threads = SimpleNamespace(Thread=_AtOnce)
             stack.enter_context(patch("center.outlets.post.threading", threads))
+            # Their tables take long to work out, and hold no state.
+            stack.enter_context(patch("common.live.meter.Peaks", _PEAKS))
             stack.enter_context(exclusive(self._folder, "a center"))
             stack.callback(self._stop_center)
             yield
