@@ -16,6 +16,7 @@ from center.ingest.sessions import Moment, Peer
 from center.stations.enrolment import add_station, init_center
 from center.store.store import Store
 from common import wire
+from common.origin import Origin
 from common.settings import with_assignments, write_settings
 from common.utc import from_iso, to_ns
 from hil.rig import assignments
@@ -51,6 +52,38 @@ def bursts(*spans):
     return motion
 
 
+def knock(at_s, gal=1500):
+    """The mount rings at 6 Hz, along one line."""
+
+    def motion(times_s):
+        since_s = (times_s - at_s).clip(0, 10)
+        return np.outer([1, 0.5, 0.3], gal * np.sin(12 * np.pi * since_s) * np.exp(-4 * since_s))
+
+    return motion
+
+
+def lorries(*times):
+    """Each rumbles past in about six seconds, with 6 gal at 11 to 19 Hz."""
+
+    def motion(times_s):
+        size = sum(4 * np.exp(-np.square((times_s - at_s - 3) / 2)) for at_s in times)
+        return size * np.sin(2 * np.pi * np.outer([11, 19, 14], times_s))
+
+    return motion
+
+
+def pump(from_s):
+    def motion(times_s):
+        angle = 2 * np.pi * 12 * times_s + np.array([[0], [1], [2]])
+        return 3 * np.sin(angle) * (times_s - from_s).clip(0, 1)
+
+    return motion
+
+
+def mixed(*motions):
+    return lambda times_s: sum(motion(times_s) for motion in motions)
+
+
 def at_once(job):
     future = Future()
     future.set_result(job())
@@ -58,14 +91,16 @@ def at_once(job):
 
 
 class TableStation:
-    def __init__(self, table, code, settings, motion):
+    def __init__(self, table, code, settings, motion, ahead_s):
         self.table, self.code, self.settings, self.motion = table, code, settings, motion
+        self.ahead_ns = to_ns(ahead_s)
         self.disk = FolderDisk(table.folder / code / "ring")
         self.ring_bytes = settings.ring.size_mib * 2**20
         self.peer = None
         self.agent = None
         self.is_linked = self.is_sampling = True
         self.loses = lambda message: False
+        self.origin = Origin.MEASURED
         self.boot()
 
     def counts(self, first, stop):
@@ -79,7 +114,17 @@ class TableStation:
         centers = [center.key for center in self.settings.centers]
         ring = Ring(self.disk, self.ring_bytes, centers)
         self.flash = Flash(ring, centers, at_once)
-        self.agent = Station(self.settings, table.serial, self.flash, table, table.now_s)
+        self.agent = Station(self.settings, table.serial, self.flash, self, table.now_s)
+
+    def now_ns(self):
+        return T0_NS + self.steady_ns() + self.ahead_ns
+
+    def steady_ns(self):
+        return self.table.steady_ns()
+
+    def freeze(self):
+        """Or lose power: its connection stays open."""
+        self.agent = None
 
     def die(self):
         self.unplug()
@@ -91,11 +136,12 @@ class TableStation:
         self.peer, self.is_linked = None, False
 
     def step(self):
-        table, now_s = self.table, self.table.now_s
+        now_s = self.table.now_s
         if self.is_sampling:
             first, stop = round((now_s - STEP_S) * RATE_HZ), round(now_s * RATE_HZ)
-            counts, start_ns = self.counts(first, stop), T0_NS + to_ns(first / RATE_HZ)
-            chunk = Chunk(first, counts, np.ones(counts.shape, bool), table.now_ns(), start_ns)
+            counts, start_ns = self.counts(first, stop), self.now_ns() - to_ns(STEP_S)
+            valid = np.ones(counts.shape, bool)
+            chunk = Chunk(first, counts, valid, self.now_ns(), start_ns, origin=self.origin)
             self.agent.take(chunk, now_s)
         self.agent.tick(now_s)
         self.flash.work(now_s)
@@ -121,6 +167,7 @@ class Tabletop:
         self.settings = init_center(self.center, ["ingest.bind=127.0.0.1:1"])
         self.stations = {}
         self.now_s = 0.0
+        self.ahead_s = 0  # of the center's clock
         self.serial = 0
         self.store = None
         self.restart_center()
@@ -147,7 +194,7 @@ class Tabletop:
             station.peer = None
 
     def now_ns(self):
-        return T0_NS + to_ns(self.now_s)
+        return T0_NS + to_ns(self.now_s + self.ahead_s)
 
     def steady_ns(self):
         return to_ns(self.now_s)
@@ -156,12 +203,12 @@ class Tabletop:
     def moment(self):
         return Moment(self.now_ns(), self.now_s, time.time())
 
-    def add(self, code, east_km, motion, *assignments):
+    def add(self, code, east_km, motion, *assignments, ahead_s=0):
         unit = "cms" if any("natural_hz" in assignment for assignment in assignments) else "gal"
         assignments = [f"sensor.{unit}_per_count={GAL_PER_COUNT}", *assignments]
         out = self.folder / code
         settings = add_station(self.center, code, near(east_km), out, assignments, self.now_ns())
-        self.stations[code] = TableStation(self, code, settings, motion)
+        self.stations[code] = TableStation(self, code, settings, motion, ahead_s)
         return self.stations[code]
 
     def deliver(self, replies):

@@ -131,6 +131,8 @@ def _judge(levels: Levels, at: int, time_ns: int) -> Burst:
         peak_gal = float(np.fmax.reduce(series[at : at + _LEAST_SEEN]))
         usual_gal = min(2 * _level_before(series, at), _LARGEST_FADED_SHARE * peak_gal)
         is_loud |= series[at:] > max(_FADED_SHARE * peak_gal, usual_gal)
+    if (knocked := _end_of_knock(table)) is not None:
+        is_loud[knocked:] = False
     first = int(is_loud.argmax())
     is_faded = is_known & ~is_loud
     faded = np.flatnonzero(is_faded[first:-1] & is_faded[first + 1 :]) + first
@@ -146,6 +148,16 @@ def _judge(levels: Levels, at: int, time_ns: int) -> Burst:
     low_gal = float(np.fmax.reduce(held_gal(table[:_HUM_FROM, 3]), initial=0.0))
     later_gal = float(np.fmax.reduce(held_gal(table[:seen, 1]), initial=0.0))
     return Burst(time_ns, shape, until_ns, low_gal, float(head[:, 1].max()), later_gal)
+
+
+def _end_of_knock(table: Floats) -> int | None:
+    """Motion along one line that soon drops is over, though a pump or a lorry may go on."""
+    felt, power = table[: _BRIEF + 2, 1], np.square(table[:PER_SECOND, 0])
+    if not power @ table[:PER_SECOND, 5] >= _LINEAR * power.sum():
+        return None
+    is_low = felt < _LARGEST_FADED_SHARE * np.maximum.accumulate(felt)
+    dropped = np.flatnonzero(is_low[:-1] & is_low[1:])
+    return int(dropped[0]) if len(dropped) else None
 
 
 def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: bool) -> Shape:

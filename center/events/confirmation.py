@@ -112,7 +112,11 @@ class Judge:
         counted = [onset for onset in passage if self.counts(onset)]
         first = next((onset for onset in counted if self._dates(onset, counted)), None)
         first_ns = (first or (counted or passage)[0]).time_ns
-        return [onset for onset in passage if onset.time_ns >= first_ns - _NEARLY_FIRST_NS]
+        nearly = (o for o in passage if first_ns - _NEARLY_FIRST_NS <= o.time_ns < first_ns)
+        first_ns = next(
+            (o.time_ns for o in nearly if not self._votes(o, counted).is_contradicted), first_ns
+        )
+        return [onset for onset in passage if onset.time_ns >= first_ns]
 
     def explained(self, members: Sequence[Onset], is_confirmed: bool) -> list[Onset]:
         """An event's onsets, each with its cause and with what of it must be left out."""
@@ -190,15 +194,18 @@ class Judge:
 
     def _dates(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         burst, votes = self._bursts[onset], self._votes(onset, counted)
-        if votes.is_contradicted and not (
-            burst.felt_gal >= WEAK_GAL and self._has_like(onset, counted)
-        ):
-            return False
+        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
+        following = next(later, None)
+        if votes.is_contradicted:
+            # What came with its station's next rise says nothing for this one.
+            until_ns = following.time_ns - _NEARLY_FIRST_NS if following else LATEST_NS
+            sooner = [other for other in counted if other.time_ns < until_ns]
+            if burst.felt_gal < WEAK_GAL or not self._has_like(onset, sooner):
+                return False
         if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
             return True
         # A P wave rings on until the S wave comes, and a lorry drives off.
-        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
-        if following := next(later, None):
+        if following:
             return (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
         clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
         return 2 * len(clear) < len({o.station for o in counted})

@@ -57,15 +57,19 @@ class Window(msgspec.Struct, frozen=True):
         return self.start_ns, min([self.reach_ns, *later])
 
     def left_out(self, station: str) -> tuple[LeftOut, ...]:
-        """Knocks and the like, also those that came before the first trigger."""
+        """Knocks and the like, and whatever triggered it before the waves came."""
         if not self.is_judged:
             return ()
-        return tuple(
+        spans = [
             LeftOut(onset.time_ns, onset.left_out_until_ns, onset.cause is Cause.LOCAL)
             for onset in self._onsets(station)
-            if onset.left_out_until_ns and onset.left_out_until_ns > self.start_ns
-            if onset.time_ns < self.reach_ns
-        )
+            if onset.left_out_until_ns and onset.time_ns < self.reach_ns
+        ]
+        waves_ns = self.first_trigger_ns - SECOND_NS
+        earlier = (o.time_ns for _, o in self.others.get(station, []) if o.end_ns > self.start_ns)
+        if (since_ns := min(earlier, default=waves_ns)) < waves_ns:
+            spans.append(LeftOut(max(since_ns, self.start_ns), waves_ns, True))
+        return tuple(span for span in spans if span.end_ns > self.start_ns)
 
     def judged_ns(self, station: str) -> tuple[int, ...] | None:
         """The rises that have been judged. None if none needs to be."""

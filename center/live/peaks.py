@@ -3,7 +3,7 @@
 It may have been restarted since, or a station's link may have been down.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from center.documents import DataSource, Event, Status
 from center.realtime.board import higher, peak_of
@@ -32,8 +32,11 @@ class StoredPeaks:
         if minute == self._minute and keys == list(self._of_events):
             return None
         self._minute, known = minute, self._of_events
+        before = {identity: peaks for (identity, _), peaks in known.items()}
         self._of_events = {
-            key: known[key] if key in known else _of_event(store.events.document(key[0]), since_ns)
+            key: known[key]
+            if key in known
+            else _of_event(store.events.document(key[0]), since_ns, before.get(key[0], {}))
             for key in keys
         }
         peaks: dict[str, Peak] = {}
@@ -62,11 +65,16 @@ def _summarised(
     return peaks
 
 
-def _of_event(event: Event | None, since_ns: int) -> dict[str, Peak]:
-    """A station that gave no samples has a bound with no value: its peak is unknown."""
+def _of_event(event: Event | None, since_ns: int, before: Mapping[str, Peak]) -> dict[str, Peak]:
+    """A station that gave no samples has a bound with no value: its peak is unknown.
+
+    One that is back keeps the bound that it had `before`, until it has sent what it has.
+    """
     if event is None or event.source is DataSource.FILES or from_iso(event.end) < since_ns:
         return {}
-    return {
+    awaited = (row.station for row in event.stations if row.status is Status.COLLECTING)
+    bounds = {code: before[code] for code in awaited if code in before and before[code].lower_bound}
+    peaks = {
         row.station: Peak(
             row.intensity_raw,
             row.pga_gal,
@@ -78,3 +86,4 @@ def _of_event(event: Event | None, since_ns: int) -> dict[str, Peak]:
         if row.intensity_raw is not None or row.status is Status.OFFLINE
         if row.status is not Status.QUIET or (row.intensity_raw or 0) >= 0.5
     }
+    return peaks | {code: higher(peaks.get(code, bound), bound) for code, bound in bounds.items()}

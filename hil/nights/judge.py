@@ -279,10 +279,9 @@ class Judge:
                         yield f"unnamed: no alert says that {fault.station} was cut off"
 
     def _check_drill(self) -> Iterator[str]:
-        real_s = min((alert.at_s for alert in self._real), default=math.inf)
-        for alert in self._told.alerts:
-            if alert.at_s >= real_s and "There is no earthquake" in alert.text:
-                ends_s = (night_s(event.end) for event in self._told.events)
-                if any(real_s <= alert.at_s <= end_s for end_s in ends_s):
-                    yield f"drill: at {alert.at_s} it denies the real earthquake"
-                    return
+        denials_s = [a.at_s for a in self._told.alerts if "There is no earthquake" in a.text]
+        for alert in self._real:
+            end_s = night_s(alert.document["event"]["end"])
+            for at_s in (at_s for at_s in denials_s if alert.at_s <= at_s <= end_s):
+                yield f"drill: at {at_s} it denies the real earthquake"
+                return

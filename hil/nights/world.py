@@ -272,7 +272,7 @@ class World:
                     s.station
                     for s in live
                     if s.state is not LiveState.SILENT and not s.peak.lower_bound
-                    if (s.peak.pga_gal or 0) < level_gal / 2
+                    if (s.peak.pga_gal or 0) < level_gal / 2 and (s.peak.intensity_raw or 0) < 0.5
                 },
                 {station.station for station in seen.needy},
                 {r.station for r in lead.stations if r.status is Status.QUIET} if lead else set(),

@@ -2,18 +2,17 @@
 
 import os
 import socket
-import time
 import zlib
 
 import pytest
 
 from center.agency.intake import take_quake
-from center.outlets.alerts import Alerts
 from center.settings import load_center_settings
 from center.store.quakes import Quake
 from common.files import exclusive
 from hil.processes import wait_until
 from hil.receivers import MailServer, Webhook, text_of
+from tests.alerting import Night
 from tests.tabletop import SHORT, T0_NS, bursts, calm
 
 NAME = '=1+1 "Hall"\r\nBcc: x@example.org\n<b>'
@@ -23,33 +22,6 @@ NAME = '=1+1 "Hall"\r\nBcc: x@example.org\n<b>'
 def hook():
     with Webhook() as hook:
         yield hook
-
-
-class Night:
-    """By the formula, 1 Hz in a circle is intensity 3 at 15 gal, 5- at 100 and 6- at 300."""
-
-    def __init__(self, table, *rules, **settings):
-        self.table = table
-        table.configure({"alerts.rules": rules, "reports.automatic": False} | settings)
-        self.restart()
-
-    def restart(self):
-        self.table.restart_center()
-        self.alerts = Alerts(self.table.store, self.table.settings, self.table)
-
-    def shake(self, *spans):
-        for n, code in enumerate("ABC"):
-            self.table.add(
-                code, n, bursts(*[(a, b, gal / (1 + 3 * n)) for a, b, gal in spans]), *SHORT
-            )
-
-    def run(self, until_s, waits=True):
-        while self.table.now_s < until_s:
-            self.table.run(self.table.now_s + 1)
-            self.alerts.turn(self.table.now_s)
-            while waits and self.alerts.post.is_busy:
-                time.sleep(0.002)
-                self.alerts.post.turn(self.table.now_s)
 
 
 def told(hook):
