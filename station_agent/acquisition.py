@@ -41,6 +41,7 @@ class Acquisition:
         self.vitals = Vitals(scales)
         self.lost_samples = 0  # of the device's own
         self.last_sample_ns: int | None = None
+        self._invalid = 0  # samples in a row of which no axis was valid
         self.quality: Quality | None = None  # of the newest block
         self._sensor = sensor
         self._device = device
@@ -102,6 +103,11 @@ class Acquisition:
             self.last_sample_ns += by_ns
 
     @property
+    def is_blind(self) -> bool:
+        """Samples come, but for a second none has been valid."""
+        return self._invalid >= self._device.rate_hz
+
+    @property
     def sampling_error_ns(self) -> int:
         return self._timeline.error_ns + self._device.delay_error_ns
 
@@ -151,6 +157,7 @@ class Acquisition:
             self.lost_samples += max(0, skipped)
         self.lost_samples += -(-(3 * length - int(np.count_nonzero(stretch.valid))) // 3)
         self.last_sample_ns = stretch.time_ns(length - 1)
+        self._invalid = 0 if stretch.valid.any() else self._invalid + length
         # A second at a time, or after a burst the trigger would be far ahead of the blocks.
         for first in range(0, length, rate_hz):
             raw = stretch if length <= rate_hz else stretch.part(first, first + rate_hz)

@@ -4,8 +4,10 @@ import json
 import logging
 from collections.abc import Callable
 
+from msgspec.structs import replace
+
 from common import wire
-from common.block import Block, ClockSource, encode_block
+from common.block import COMPONENTS, Block, ClockSource, encode_block
 from common.recorder import Recorder
 from common.ring.journal import Continuous
 from common.settings import flat_values
@@ -94,7 +96,10 @@ class Station:
                 if sensor.hear(now_s):
                     self._report_health()
                 if acquisition:
+                    was_blind = acquisition.is_blind
                     acquisition.feed(reading)
+                    if acquisition.is_blind != was_blind:  # or it would be taken for calm
+                        self._report_health()
             case Opened():
                 sensor.open()
                 if acquisition:
@@ -192,9 +197,10 @@ class Station:
     def condition(self) -> Condition:
         acquisition, sensor = self._acquisition, self.sensor
         live = None if sensor.is_silent else acquisition
+        vital = live.vitals.summary() if live else Vital()
         return Condition(
             sensor_fault=sensor.fault(self._now_s) or (live.timing_fault if live else None),
-            vital=live.vitals.summary() if live else Vital(),
+            vital=replace(vital, dead=COMPONENTS) if live and live.is_blind else vital,
             sensor_c=sensor.state.temperature_c,
             measured_rate_hz=live.measured_rate_hz if live else None,
             last_sample_ns=acquisition.last_sample_ns if acquisition else None,

@@ -20,7 +20,7 @@ from center.geo import Position, separation_km
 from center.settings import EventsSection
 from center.store.events import CODA_NS, Onset
 from center.store.rulings import Seam
-from common.utc import SECOND_NS, ceil_second
+from common.utc import SECOND_NS, ceil_second, floor_second
 
 _STRONG_LINKS = 5  # two places of class 4 may be so many times `events.link_km` apart
 _LONGEST_UNCONFIRMED_NS = 300 * SECOND_NS
@@ -60,7 +60,7 @@ class Association:
         rest = self._absorb(
             groups, [o for o in sensed if o not in taken and o not in doubted], positions
         )
-        groups += self._unconfirmed(rest)
+        groups += [self._ended_by(group, groups) for group in self._unconfirmed(rest)]
         groups += self._unconfirmed(sorted(onset for onset in onsets if onset.is_forced))
         for group in groups:
             if not group.is_fixed:
@@ -90,11 +90,18 @@ class Association:
                     )
                     passage = strong if judge.has_two_strong_places(strong) else None
             if passage and not doubted.issuperset(passage):
-                yield (passage := judge.from_its_beginning(passage))
+                yield (passage := self._until_lull(judge.from_its_beginning(passage)))
                 members = {seed, *passage}
                 pool = [onset for onset in pool if onset not in members]
             else:
                 pool = pool[1:]
+
+    def _until_lull(self, passage: list[Onset]) -> list[Onset]:
+        """A station that never calmed must not bring its part of the next earthquake along."""
+        if passage[-1].time_ns - passage[0].time_ns <= LULL_NS:
+            return passage
+        last_ns = self._limit_ns(passage) - CODA_NS + LULL_NS
+        return [onset for onset in passage if onset.time_ns <= last_ns]
 
     def _confirmed(
         self,
@@ -225,6 +232,15 @@ class Association:
             for onset in own:
                 group.awaited |= self._awaited.get(onset, {})
             yield group
+
+    def _ended_by(self, group: Group, others: Sequence[Group]) -> Group:
+        """A lorry's record may run on into an earthquake, whose shaking is not the lorry's."""
+        last_ns = group.onsets[-1].time_ns
+        for other in (other for other in others if other.is_confirmed and group.limit_ns):
+            first_ns = other.onsets[0].time_ns
+            if last_ns < first_ns < (group.limit_ns or 0) and self._are_linked(other, group.onsets):
+                group.limit_ns = max(floor_second(first_ns), ceil_second(last_ns))
+        return group
 
     def _is_worth_keeping(self, onset: Onset) -> bool:
         return self._is_strong(onset) or onset in self._awaited

@@ -22,12 +22,11 @@ _MAY_BE_CLASS_4_GAL = 1.5  # felt, in its first seconds; long periods count for 
 _ENOUGH_TRIGGERS = 3  # with fewer, their samples must show lasting ground motion
 _UNSEEN_NS = 10 * SECOND_NS  # after which a trigger counts without its samples
 _AT_ONCE_NS = SECOND_NS // 20  # lightning reaches all stations together, and no wave does
-_NEARLY_FIRST_NS = 3 * SECOND_NS
+_NEARLY_FIRST_NS, _SAME_WAVE_S = 3 * SECOND_NS, 3.0
 _LONGEST_MEASURED_NS = 180 * SECOND_NS
 _MOST_MEASURED = 8
 _FELT_GAL = 1.0  # weaker motion changes no class that anyone acts on
 _COMPARABLE = 8.0
-_BRIEF_SOURCE_KM = 200.0  # neighbours must have had much the same, however far they are
 _LOCAL = (Shape.KNOCK, Shape.HUM)
 
 
@@ -114,7 +113,7 @@ class Judge:
         first_ns = (first or (counted or passage)[0]).time_ns
         nearly = (o for o in passage if first_ns - _NEARLY_FIRST_NS <= o.time_ns < first_ns)
         first_ns = next(
-            (o.time_ns for o in nearly if not self._votes(o, counted).is_contradicted), first_ns
+            (o.time_ns for o in nearly if not self._votes(o, counted).is_doubted), first_ns
         )
         return [onset for onset in passage if onset.time_ns >= first_ns]
 
@@ -126,7 +125,11 @@ class Judge:
             burst, until_ns = self._bursts.get(onset), None
             if burst and cause is not Cause.WAVES and burst.shape is not Shape.HUM:
                 later = (o for o in self._onsets[onset.station] if o.time_ns > onset.time_ns)
-                waves_ns = (o.time_ns for o in later if causes.get(o) is Cause.WAVES)
+                waves_ns = (
+                    o.time_ns
+                    for o in later
+                    if (causes[o] is Cause.WAVES if o in causes else self._bursts[o].shape in WAVES)
+                )
                 until_ns = min(burst.until_ns or LATEST_NS, next(waves_ns, LATEST_NS))
                 is_faint = burst.shape is not Shape.UNSEEN and burst.felt_gal < _FELT_GAL
                 until_ns = None if is_faint and cause is Cause.UNDECIDED else until_ns
@@ -148,23 +151,21 @@ class Judge:
         needs_support = burst.shape in (Shape.BRIEF, Shape.UNDECIDED) and burst.felt_gal >= WEAK_GAL
         if not is_confirmed or burst.shape is Shape.UNSEEN:
             return Cause.LOCAL if needs_support else Cause.WAVES
-        if not needs_support and self._has_like(onset, members):
+        if not needs_support and self._has_like(onset, members, S_AFTER_P_S):
             return Cause.WAVES
-        low_gal = max(burst.low_gal, burst.felt_gal / 2) if needs_support else burst.low_gal
-        votes = self._poll.votes(
-            onset.station, burst, low_gal, _BRIEF_SOURCE_KM if needs_support else 0.0
-        )
         if needs_support:
+            votes = self._poll.votes_on_brief(onset.station, burst)
             if votes.support > votes.calm:
                 return Cause.WAVES
             return Cause.UNDECIDED if votes.awaited else Cause.LOCAL
+        votes = self._poll.votes(onset.station, burst, burst.low_gal, 0.0)
         if votes.support:
             return Cause.WAVES
         if votes.is_contradicted:
             return Cause.LOCAL
         return Cause.UNDECIDED if votes.is_quick_to_come else Cause.WAVES
 
-    def _has_like(self, onset: Onset, members: Sequence[Onset]) -> bool:
+    def _has_like(self, onset: Onset, members: Sequence[Onset], slack_s: float) -> bool:
         """Another place has shaken about as hard, at a time that one source explains."""
         layout, least_gal = self._evidence.layout, self._bursts[onset].low_gal / _COMPARABLE
         for other in members:
@@ -172,7 +173,7 @@ class Judge:
             if burst and burst.shape in WAVES and burst.low_gal >= least_gal:
                 away_km = layout.distance_km(onset.station, other.station)
                 apart_ns = abs(other.time_ns - onset.time_ns)
-                fits = apart_ns <= to_ns(away_km / SLOWEST_WAVE_KMS + S_AFTER_P_S)
+                fits = apart_ns <= to_ns(away_km / SLOWEST_WAVE_KMS + slack_s)
                 if away_km > SAME_PLACE_KM and fits:
                     return True
         return False
@@ -194,18 +195,15 @@ class Judge:
 
     def _dates(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         burst, votes = self._bursts[onset], self._votes(onset, counted)
-        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
-        following = next(later, None)
-        if votes.is_contradicted:
-            # What came with its station's next rise says nothing for this one.
-            until_ns = following.time_ns - _NEARLY_FIRST_NS if following else LATEST_NS
-            sooner = [other for other in counted if other.time_ns < until_ns]
-            if burst.felt_gal < WEAK_GAL or not self._has_like(onset, sooner):
-                return False
+        if votes.is_doubted and not (
+            burst.felt_gal >= WEAK_GAL and self._has_like(onset, counted, _SAME_WAVE_S)
+        ):
+            return False
         if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
             return True
         # A P wave rings on until the S wave comes, and a lorry drives off.
-        if following:
+        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
+        if following := next((o for o in later if self._bursts[o].shape in WAVES), None):
             return (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
         clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
         return 2 * len(clear) < len({o.station for o in counted})

@@ -21,12 +21,14 @@ from common.utc import SECOND_NS, ceil_second, floor_second, to_ns
 SLOWEST_WAVE_KMS = 2.5
 _PLACES, _IN_SAME_PLACE = 6, 3
 _FAR_BELOW = 8.0  # times, which is more than soft ground makes of the same waves
+_MUCH_THE_SAME, _FAR_SOURCE_KM = 3.0, 200.0
 _SHALLOWEST_KM, _SPREADING, _ABSORBED_IN_KM = 5.0, 1.3, 150.0
 _STIRRED, _STILL_CALM = 1.6, 3.0  # times its level before
 _BEFORE_NS, _EARLIEST_NS, _AFTER_NS = 15 * SECOND_NS, 10 * SECOND_NS, 3 * SECOND_NS
 _HEARTBEAT_NS = 12 * SECOND_NS
 _PEAK_TO_LEVEL, _LEAST_SEEN = 3.0, 0.9
 _NOISE_GAL = 0.5
+_ALIKE_KM = 1.0
 _QUICK_KM = 5.0  # from so near, a neighbour has its say within seconds
 
 
@@ -34,6 +36,7 @@ class Answer(Enum):
     SHAKEN = auto()
     FELL_SILENT = auto()  # just as the waves were due
     CALM = auto()
+    FAINT = auto()  # it moved, but far less than the waves would make it
     UNCLEAR = auto()  # its own noise hides what the waves would give there
     AWAITED = auto()
     UNREACHABLE = auto()
@@ -43,6 +46,7 @@ class Votes(msgspec.Struct):
     support: int = 0
     calm: int = 0
     unclear: int = 0
+    faint: int = 0  # of the unclear ones, those that are near enough to have had much the same
     awaited: dict[str, Interval] = {}  # the window that each must send
     is_quick_to_come: bool = False
 
@@ -58,6 +62,12 @@ class Votes(msgspec.Struct):
         return self.calm > 0 and self.calm >= self.support + len(self.awaited)
 
     @property
+    def is_doubted(self) -> bool:
+        """That is too little to leave a rise out, as a roof moves far more than the ground."""
+        against = self.calm + self.faint
+        return against > 0 and against >= self.support + len(self.awaited)
+
+    @property
     def is_open(self) -> bool:
         return bool(self.awaited) and not (self.is_supported or self.is_contradicted)
 
@@ -70,7 +80,9 @@ class Poll:
     ) -> None:
         self._evidence, self._bursts, self._reach_km = evidence, bursts, reach_km
 
-    def votes(self, station: str, burst: Burst, low_gal: float, source_km: float) -> Votes:
+    def votes(
+        self, station: str, burst: Burst, low_gal: float, source_km: float, is_brief: bool = False
+    ) -> Votes:
         """The rise had a level of `low_gal`, from a source that was at least so far away."""
         evidence, votes, places = self._evidence, Votes(), list[tuple[str, float]]()
         around = evidence.layout.nearest(station)
@@ -78,14 +90,16 @@ class Poll:
 
         def count(code: str, away_km: float, may_support: bool) -> bool:
             expected_gal = low_gal * _attenuation(max(source_km, _SHALLOWEST_KM), away_km)
-            answer, window = self._answer(code, burst, away_km, expected_gal)
+            below = _MUCH_THE_SAME if is_brief or away_km <= SAME_PLACE_KM else _FAR_BELOW
+            answer, window = self._answer(code, burst, away_km, expected_gal / below)
             if answer is Answer.AWAITED:
                 votes.awaited[code] = window
                 votes.is_quick_to_come |= away_km <= _QUICK_KM
             elif answer in (Answer.SHAKEN, Answer.FELL_SILENT):
                 votes.support += may_support
             votes.calm += answer is Answer.CALM
-            votes.unclear += answer is Answer.UNCLEAR
+            votes.unclear += answer in (Answer.UNCLEAR, Answer.FAINT)
+            votes.faint += answer is Answer.FAINT and away_km <= _ALIKE_KM
             return answer is not Answer.UNREACHABLE
 
         for code, away_km in around[len(same_place) :]:
@@ -97,10 +111,15 @@ class Poll:
             is_new = all(evidence.layout.distance_km(code, o) > SAME_PLACE_KM for o in beside)
             if is_new and count(code, away_km, True):
                 places.append((code, away_km))
-        # A door or a lorry shakes a whole building, so these support only in an array of one place.
+        # A door shakes a whole building, so these support only what lasts, in an array of one place.
         for code, away_km in same_place[-_IN_SAME_PLACE:]:
-            count(code, away_km, not places)
+            count(code, away_km, not (places or is_brief))
         return votes
+
+    def votes_on_brief(self, station: str, burst: Burst) -> Votes:
+        """It may be a knock, so its neighbours must have had much the same, however far they are."""
+        low_gal = max(burst.low_gal, burst.felt_gal / 2)
+        return self.votes(station, burst, low_gal, _FAR_SOURCE_KM, is_brief=True)
 
     def has_fallen_silent(self, code: str, time_ns: int, away_km: float) -> bool:
         """Just as the waves of a rise so far away were due."""
@@ -111,14 +130,14 @@ class Poll:
         return time_ns - _HEARTBEAT_NS <= heard_ns <= latest_ns
 
     def _answer(
-        self, code: str, burst: Burst, away_km: float, expected_gal: float
+        self, code: str, burst: Burst, away_km: float, least_gal: float
     ) -> tuple[Answer, Interval]:
         evidence, time_ns = self._evidence, burst.time_ns
         travel_ns = to_ns(away_km / SLOWEST_WAVE_KMS)
         # Waves that passed it sooner have left their coda.
         due_ns = time_ns - min(travel_ns, _EARLIEST_NS) - SECOND_NS
         window = floor_second(time_ns - _BEFORE_NS), ceil_second(time_ns + travel_ns + _AFTER_NS)
-        least_gal, own = expected_gal / _FAR_BELOW, self._bursts.get(code, ())
+        own = self._bursts.get(code, ())
         for other in own:
             is_then = abs(other.time_ns - time_ns) <= travel_ns + _AFTER_NS
             if is_then and other.shape in WAVES and other.low_gal >= least_gal:
@@ -144,8 +163,9 @@ class Poll:
             if has_passed and not (is_undecided and evidence.is_answering(code)):
                 # What it has anyway says nothing against the waves, unless it is mere noise.
                 shown_gal = added_gal if usual_gal < _NOISE_GAL else peak_gal
-                is_calm = shown_gal < least_gal and peak_gal <= _STILL_CALM * usual_gal
-                return Answer.CALM if is_calm and not is_undecided else Answer.UNCLEAR, window
+                if is_undecided or shown_gal >= least_gal:
+                    return Answer.UNCLEAR, window
+                return Answer.CALM if peak_gal <= _STILL_CALM * usual_gal else Answer.FAINT, window
         elif not own and self._has_summarised(code, window, due_ns, least_gal):
             return Answer.SHAKEN, window
         return self._absence(code, time_ns, away_km, window), window

@@ -127,8 +127,10 @@ def observe(
         if shaking := shakings.get(recording.key):
             observed.recordings.setdefault(recording.station, []).append((recording, shaking))
             for burst in shaking.bursts:
-                onset = by_time.get(burst.time_ns)
-                observed.bursts[onset or recording.onset(burst.time_ns, is_trigger=False)] = burst
+                if onset := by_time.get(burst.time_ns):
+                    observed.bursts[onset] = burst
+                elif recording.is_open or burst.time_ns < recording.end_ns:  # or it is the next's
+                    observed.bursts[recording.onset(burst.time_ns, is_trigger=False)] = burst
     return observed
 
 

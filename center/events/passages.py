@@ -95,6 +95,6 @@ def _with_later_rises(
         latest_ns = first.time_ns + _LONGEST_GROWTH_NS
         if onset.time_ns <= min(until_ns.get(onset.station, soon_ns), latest_ns):
             passage.append(onset)
-            faded_ns = bursts[onset].until_ns or latest_ns
+            faded_ns = bursts[onset].until_ns or (latest_ns if onset.is_open else onset.end_ns)
             until_ns[onset.station] = max(until_ns.get(onset.station, soon_ns), faded_ns)
     return passage

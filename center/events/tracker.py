@@ -130,7 +130,11 @@ class Tracker:
             to_ask.append(code)
             facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
-            rows[code] = row_of(station, verdict, facts.measured, None, self._ahead_s(code))
+            measured = facts.measured
+            if verdict[0] is Status.PARTIAL and _has_missed_shaking(measured, grouping):
+                verdict = Status.OFFLINE, ["it has no samples of the shaking", *verdict[1]]
+                measured = Measured()
+            rows[code] = row_of(station, verdict, measured, None, self._ahead_s(code))
             if rows[code].status not in (Status.QUIET, Status.COMPLETE):
                 rows[code] = self._noting_silence(rows[code], grouping, facts, contacts.get(code))
             origins.append(facts.measured.origin)
@@ -401,3 +405,11 @@ class Tracker:
                 store.requests.ask(event.id, code, *self._stated_window(code), serial)
             store.events.put_document(event, stalled, is_active)
         self._event = event
+
+
+def _has_missed_shaking(measured: Measured, grouping: Grouping) -> bool:
+    """Its samples from before or after would make it pass for a calm site."""
+    if grouping.limit_ns is None or grouping.is_fixed or not measured.covered:
+        return False
+    start_ns, end_ns = grouping.first_trigger_ns, grouping.limit_ns - CODA_NS
+    return not any(first < end_ns and stop > start_ns for first, stop in measured.covered)

@@ -5,6 +5,8 @@ It may have been restarted since, or a station's link may have been down.
 
 from collections.abc import Collection, Mapping
 
+from msgspec.structs import replace
+
 from center.documents import DataSource, Event, Status
 from center.realtime.board import higher, peak_of
 from center.realtime.documents import Peak
@@ -86,4 +88,6 @@ def _of_event(event: Event | None, since_ns: int, before: Mapping[str, Peak]) ->
         if row.intensity_raw is not None or row.status is Status.OFFLINE
         if row.status is not Status.QUIET or (row.intensity_raw or 0) >= 0.5
     }
-    return peaks | {code: higher(peaks.get(code, bound), bound) for code, bound in bounds.items()}
+    for code, bound in bounds.items():
+        peaks[code] = replace(higher(peaks.get(code, bound), bound), lower_bound=True)
+    return peaks

@@ -13,6 +13,7 @@ from common.wire import Heartbeat, Samples, Summary
 
 OLDEST_NS = 10 * SECOND_NS  # what is older, or as far ahead, is not live
 _STALE_NS = 3 * SECOND_NS + SECOND_NS // 2
+_SAMPLED_NS = 2 * SECOND_NS  # a station tells at once of a sensor that is silent for so long
 _MINUTE_NS = 60 * SECOND_NS
 _DOUBTED_NS = 2 * SECOND_NS  # after which the store has heard of a doubt too
 _KEPT = 8
@@ -132,7 +133,7 @@ class Watch:
         health, self._quiet_below_gal = beat and beat.health, None
         if not (beat and health and health.mode == "triggered" and health.trigger_level_gal):
             return
-        is_sampling = abs(beat.time_ns - (health.last_sample_ns or 0)) < _STALE_NS
+        is_sampling = abs(beat.time_ns - (health.last_sample_ns or 0)) < _SAMPLED_NS
         if is_sampling and not health.dead:
             self._quiet_below_gal = health.trigger_level_gal * QUIET_SHARE
             self._calm_ns = 0 if beat.open_record else beat.time_ns
@@ -160,6 +161,8 @@ class Watch:
         state, peak = self.state(now_ns), self._peak
         if (stored := self.stored_peak) and (stored.lower_bound or _exceeds(stored, peak)):
             peak = higher(peak, stored)
+            if stored.lower_bound:
+                peak = msgspec.structs.replace(peak, lower_bound=True)
         if state is LiveState.LIVE:
             is_current = self._shown.peak is peak
             return self._shown if is_current else msgspec.structs.replace(self._shown, peak=peak)

@@ -16,6 +16,7 @@ from hil.nights.world import CALL_OUTS, Transcript, night_s
 _SAME_PLACE_KM, _NEIGHBOURS = 0.2, 8
 _ALERTED_S, _ALERTED_BY_TWO_S, _DATED_S, _DOUBTED_S = 3.0, 6.0, 5.0, 3.0
 _ONE_EVENT_S, _TWO_EVENTS_S = 45.0, 75.0  # of lull; between these, either is right
+_LORRY_S = 15.0
 _MEASURED_WITHIN = 0.15  # of intensity, which is cut down to tenths
 _SETTLING_S = 15.0  # after a fault, until a station or its link counts as sound again
 _NO_SAMPLES = (Trouble.DEAD, Trouble.DYING, Trouble.FROZEN, Trouble.STATION_RESTART)
@@ -193,7 +194,9 @@ class Judge:
                 if shock.earliest_s - _DATED_S <= date_s
                 if date_s <= min(shock.latest_s, shock.most_end_s) + _DATED_S
             ]
-            if not fitting:
+            if not fitting and self._is_lorry_with_no_witness(date_s):
+                self.counts["weak events of a slow lorry that no other place could deny"] += 1
+            elif not fitting:
                 is_near = any(s.earliest_s - 30 < date_s < s.most_end_s + 30 for s in self._shocks)
                 yield f"{'misdated' if is_near else 'false event'}: the event of {date_s:.1f}"
             elif owners and (owners[-1] == fitting[-1] or self._are_one(owners[-1], fitting[-1])):
@@ -201,6 +204,18 @@ class Judge:
             else:
                 owners.append(fitting[0])
                 yield from self._check_class(event, fitting[0], next_s)
+                calm_s = self._episode_s(fitting[-1])[1] + _TWO_EVENTS_S
+                if any(calm_s < s.latest_s < night_s(event.end) - _DATED_S for s in self._shocks):
+                    yield f"joined: the event of {date_s:.1f} holds a later earthquake too"
+
+    def _is_lorry_with_no_witness(self, at_s: float) -> bool:
+        """It moves the ground as a small earthquake does, so one place cannot tell them apart."""
+        heard = [c for c in self._truths if self._is_free_of(_NO_WORD, c, at_s, at_s + _DATED_S)]
+        return any(
+            all(self._km(noise.station, code) <= _SAME_PLACE_KM for code in heard)
+            for noise in self._script.noises
+            if noise.kind == "slow lorry" and 0 <= at_s - noise.at_s <= _LORRY_S
+        )
 
     def _check_class(self, event: Event, number: int, next_s: float) -> Iterator[str]:
         start_s = night_s(event.first_trigger) - _DATED_S

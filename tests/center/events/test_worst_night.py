@@ -133,8 +133,8 @@ def test_no_timer_cuts_a_main_shock(tabletop, night, hook, before):
         if before == "noise":
             earlier = calm if n else pump(20)
         else:
-            earlier = bursts(*((at_s, at_s + 10, 5) for at_s in range(20, 610, 25)))
-        tabletop.add("ABCD"[n], 2 * n, mixed(earlier, quake(617 + 1.5 * n, intensity)))
+            earlier = bursts(*((start_s, start_s + 10, 5) for start_s in range(20, 610, 25)))
+        tabletop.add("ABCD"[n], 2 * n, mixed(earlier, quake(619 + 1.5 * n, intensity)))
     tabletop.run(610, analysis_every_s=100)
     night.run(630)
     tabletop.run(700, analysis_every_s=20)
