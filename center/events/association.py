@@ -123,7 +123,7 @@ class Association:
 
     def _is_strong(self, onset: Onset) -> bool:
         burst = self._observed.bursts.get(onset)
-        return burst is not None and max(burst.felt_gal, burst.later_felt_gal) >= WEAK_GAL
+        return burst is not None and burst.peak_gal >= WEAK_GAL
 
     def _joined(self, passages: Sequence[list[Onset]]) -> list[Group]:
         """A passage that begins before an event has died away is part of it."""

@@ -58,6 +58,11 @@ class Burst(msgspec.Struct, frozen=True):
     def is_decided(self) -> bool:
         return self.shape not in (Shape.UNSEEN, Shape.UNDECIDED)
 
+    @property
+    def peak_gal(self) -> float:
+        """Felt. One that goes on may have grown since its first seconds."""
+        return max(self.felt_gal, self.later_felt_gal)
+
 
 def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) -> list[Burst]:
     """One for each trigger, and one for each rise that came while the station could not trigger."""
@@ -173,13 +178,14 @@ def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: 
     follows_wave = not is_artificial and precursor_gal >= max(
         _PRECURSOR_SHARE * first_second[:, 3].max(), _JUMP * _level_before(levels.low_gal, at)
     )
-    if has_faded and length <= _BRIEF:
-        if follows_wave:
-            return Shape.LASTING
-        return Shape.KNOCK if is_artificial else Shape.BRIEF
     head = table[loud[:_HUM_FROM]]
     total, _, slow, low = np.square(head[:, :4]).sum(axis=0).tolist()
     is_weak = head[:, 1].max() < WEAK_GAL
+    is_vibration = is_weak and low < _VIBRATION_POWER * total
+    if has_faded and length <= _BRIEF:
+        if follows_wave:
+            return Shape.VIBRATION if is_vibration else Shape.LASTING
+        return Shape.KNOCK if is_artificial else Shape.BRIEF
     if length <= _BRIEF:
         is_holding = table[loud[-1], 1] >= _HOLDING_SHARE * head[:, 1].max()
         is_like_waves = len(loud) >= _LEAST_SEEN and not is_artificial and not is_weak
@@ -189,7 +195,7 @@ def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: 
         return Shape.HUM
     if is_hum is None and is_weak:
         return Shape.UNDECIDED
-    if is_weak and low < _VIBRATION_POWER * total:
+    if is_vibration:
         return Shape.VIBRATION
     return Shape.LASTING if length >= _LASTING else Shape.LIKELY
 

@@ -26,7 +26,7 @@ _NEARLY_FIRST_NS, _SAME_WAVE_S = 3 * SECOND_NS, 3.0
 _LONGEST_MEASURED_NS = 180 * SECOND_NS
 _MOST_MEASURED = 8
 _FELT_GAL = 1.0  # weaker motion changes no class that anyone acts on
-_COMPARABLE = 8.0
+_COMPARABLE, _S_TO_P = 8.0, 15.0  # the largest ratios of levels
 _LOCAL = (Shape.KNOCK, Shape.HUM)
 
 
@@ -90,9 +90,7 @@ class Judge:
         peaks_gal: dict[str, float] = {}
         for onset in passage:
             if (burst := self._bursts[onset]).shape in shapes:
-                # One that goes on may have grown since its first seconds.
-                peak_gal = max(burst.felt_gal, burst.later_felt_gal)
-                peaks_gal[onset.station] = max(peak_gal, peaks_gal.get(onset.station, 0.0))
+                peaks_gal[onset.station] = max(burst.peak_gal, peaks_gal.get(onset.station, 0.0))
         codes = [code for code, peak_gal in peaks_gal.items() if peak_gal >= _MAY_BE_CLASS_4_GAL]
         layout, strong = self._evidence.layout, list[str]()
         if layout.places(codes, 2) < 2:
@@ -200,13 +198,26 @@ class Judge:
         ):
             return False
         if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
-            return True
+            return not self._is_dwarfed(onset, counted)
         # A P wave rings on until the S wave comes, and a lorry drives off.
         later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
         if following := next((o for o in later if self._bursts[o].shape in WAVES), None):
-            return (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
+            rings_on = (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
+            return rings_on and self._bursts[following].peak_gal <= _S_TO_P * burst.felt_gal
         clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
         return 2 * len(clear) < len({o.station for o in counted})
+
+    def _is_dwarfed(self, onset: Onset, counted: Sequence[Onset]) -> bool:
+        """It faded by itself before far stronger shaking, which would have begun near it."""
+        burst = self._bursts[onset]
+        if burst.until_ns is None:
+            return False
+        least_gal = max(self._bursts[other].peak_gal for other in counted) / _COMPARABLE
+        own = (self._bursts[o] for o in counted if o.station == onset.station)
+        if any(b.peak_gal >= least_gal and b.time_ns <= burst.until_ns + SECOND_NS for b in own):
+            return False
+        weak = [other for other in counted if self._bursts[other].peak_gal < least_gal]
+        return not self._has_like(onset, weak, _SAME_WAVE_S)  # as a foreshock has
 
     def _is_lasting(self, onset: Onset) -> bool:
         return self._bursts[onset].shape is Shape.LASTING

@@ -29,6 +29,7 @@ _HEARTBEAT_NS = 12 * SECOND_NS
 _PEAK_TO_LEVEL, _LEAST_SEEN = 3.0, 0.9
 _NOISE_GAL = 0.5
 _ALIKE_KM = 1.0
+_BRIEF_KM = 10.0  # waves that have travelled further are no longer brief
 _QUICK_KM = 5.0  # from so near, a neighbour has its say within seconds
 
 
@@ -103,7 +104,7 @@ class Poll:
             return answer is not Answer.UNREACHABLE
 
         for code, away_km in around[len(same_place) :]:
-            if len(places) == _PLACES or away_km > self._reach_km:
+            if len(places) == _PLACES or away_km > (_BRIEF_KM if is_brief else self._reach_km):
                 break
             if votes.support > _PLACES // 2:
                 return Votes(votes.support, votes.calm)
@@ -111,13 +112,13 @@ class Poll:
             is_new = all(evidence.layout.distance_km(code, o) > SAME_PLACE_KM for o in beside)
             if is_new and count(code, away_km, True):
                 places.append((code, away_km))
-        # A door shakes a whole building, so these support only what lasts, in an array of one place.
+        # A door shakes a whole building. These support only what lasts, in an array of one place.
         for code, away_km in same_place[-_IN_SAME_PLACE:]:
             count(code, away_km, not (places or is_brief))
         return votes
 
     def votes_on_brief(self, station: str, burst: Burst) -> Votes:
-        """It may be a knock, so its neighbours must have had much the same, however far they are."""
+        """It may be a knock, so its neighbours must have had much the same."""
         low_gal = max(burst.low_gal, burst.felt_gal / 2)
         return self.votes(station, burst, low_gal, _FAR_SOURCE_KM, is_brief=True)
 

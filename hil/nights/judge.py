@@ -214,7 +214,7 @@ class Judge:
         return any(
             all(self._km(noise.station, code) <= _SAME_PLACE_KM for code in heard)
             for noise in self._script.noises
-            if noise.kind == "slow lorry" and 0 <= at_s - noise.at_s <= _LORRY_S
+            if noise.kind == "slow lorry" and -_DATED_S <= at_s - noise.at_s <= _LORRY_S
         )
 
     def _check_class(self, event: Event, number: int, next_s: float) -> Iterator[str]:
@@ -259,6 +259,8 @@ class Judge:
                     kind == "gap" and first_s <= look.at_s and last_s >= since_s - 2
                     for first_s, last_s, kind in truth.noisy
                 )
+                if is_blind:  # what it could not see may be over
+                    is_shaken &= truth.is_shaken[int(look.at_s) - 1]
                 is_mute = all(
                     not self._is_free_of(_NO_WORD, code, at_s, at_s)
                     for at_s in (since_s, look.at_s)
@@ -273,8 +275,7 @@ class Judge:
                     "in the peak so far": strong_s < since_s and code in look.calm_so_far,
                 }
                 if place := next((place for place, is_so in where.items() if is_so), None):
-                    blind = ", in a gap" if is_blind else ""
-                    yield f"false calm: {code} {place} at {look.at_s}{blind}"
+                    yield f"false calm: {code} {place} at {look.at_s}"
                     break
 
     def _check_cut_off(self) -> Iterator[str]:
