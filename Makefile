@@ -29,13 +29,14 @@ lint: .venv/.dev ## Check style, types and the import rules
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev ## Run the benchmarks (an hour and a half)
+bench: .venv/.dev ## Run the benchmarks (two hours)
 	$(BIN)/yure-hil bench collection
 	$(BIN)/yure-hil bench measures
 	$(BIN)/yure-hil bench maps
 	$(BIN)/yure-hil bench console
 	$(BIN)/yure-hil bench live
 	$(BIN)/yure-hil bench week
+	$(BIN)/yure-hil bench confirmation
 	$(BIN)/yure-hil bench national
 	$(BIN)/yure-hil bench continuous
 	$(BIN)/yure-hil bench kills

@@ -27,6 +27,7 @@ class Benchmark(StrEnum):
 
     CLOCK = "clock"
     COLLECTION = "collection"
+    CONFIRMATION = "confirmation"
     CONSOLE = "console"
     CONTINUOUS = "continuous"
     KILLS = "kills"

@@ -6,9 +6,9 @@ import tempfile
 import threading
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import msgspec
@@ -57,13 +57,19 @@ def play(
     return result
 
 
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else None
+    with tempfile.TemporaryDirectory("", "yure-", parent) as folder:
+        yield Path(folder)
+
+
 def perform(
     script: Script, tell: Callable[[str], None] = lambda _: None
 ) -> tuple[Judge, Transcript]:
     truths = [truth_of(script, number) for number in range(len(script.sites))]
-    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else None
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "yure-", parent)))
+        folder = stack.enter_context(scratch_folder())
         logging.disable(logging.ERROR)
         stack.callback(logging.disable, logging.NOTSET)
         told = World(script, [(t.counts, t.valid) for t in truths], folder, tell).play()

@@ -18,7 +18,7 @@ _STORIES = {
     "swarm": 7, "long swarm": 1,
 }  # fmt: skip
 _LONG_SWARM_STATIONS = 6
-_NOISES = {"lorry": 6, "slow lorry": 1, "pump": 2, "knock": 6} | dict.fromkeys(PER_DAY, 1)
+NOISES = {"lorry": 6, "slow lorry": 1, "pump": 2, "knock": 6} | dict.fromkeys(PER_DAY, 1)
 _CLOCK_ERRORS_S = (5, 30, 90, 1000, 9 * 3600)
 
 
@@ -161,7 +161,7 @@ def _noises(
 ) -> list[Noise]:
     noises = []
     for _ in range(random.choice([0, 1, 2, 4] if quakes else [3, 5, 8]) + len(sites) // 10):
-        (kind,) = random.choices(list(_NOISES), list(_NOISES.values()))
+        (kind,) = random.choices(list(NOISES), list(NOISES.values()))
         site, at_s = random.choice(sites), random.uniform(LEAD_S - 10, length_s)
         if quakes and random.random() < 0.5:
             at_s = _arrival_s(random, quakes, site, length_s) + random.uniform(-25, 30)

@@ -68,7 +68,7 @@ def truth_of(script: Script, number: int) -> StationTruth:
         is_loud = ~(np.abs(np.diff(piece.acc_gal)).max(axis=0) < 0.02)
         if len(loud := np.flatnonzero(is_loud)):
             noisy.append((noise.at_s, noise.at_s + loud[-1] / RATE_HZ, noise.kind))
-    peaks_gal = _trigger_level(waves_gal).reshape(-1, RATE_HZ).max(axis=1)
+    peaks_gal = trigger_level(waves_gal).reshape(-1, RATE_HZ).max(axis=1)
     return StationTruth(
         arrivals,
         peaks_gal >= _SURELY * script.level_gal,
@@ -96,7 +96,7 @@ def intensity(felt_gal: Floats, start_s: float, end_s: float) -> float:
 
 
 def passing(piece: Piece, level_gal: float) -> Passing:
-    over = np.flatnonzero(_trigger_level(piece.acc_gal) >= level_gal) + piece.first
+    over = np.flatnonzero(trigger_level(piece.acc_gal) >= level_gal) + piece.first
     return Passing(over[0] / RATE_HZ, over[-1] / RATE_HZ) if len(over) else _NEVER
 
 
@@ -111,7 +111,7 @@ def _arrival(piece: Piece, level_gal: float) -> Arrival:
     )
 
 
-def _trigger_level(acc_gal: Floats) -> Floats:
+def trigger_level(acc_gal: Floats) -> Floats:
     return np.asarray(np.linalg.norm(signal.sosfilt(_TRIGGER_BAND, acc_gal), axis=0))
 
 
