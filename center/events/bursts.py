@@ -26,7 +26,7 @@ _HOLDING_SHARE, _PRECURSOR_SHARE = 0.5, 0.03
 _TRIGGER_SHARE = 0.4  # motion that just reaches the trigger level has about this RMS
 _LINEAR = 0.97
 # Shares of the power in the top, the low and the slow band.
-_WHITE_POWER, _VIBRATION_POWER, _HUM_POWER = 0.35, 0.25, 0.2
+_WHITE_POWER, _VIBRATION_POWER, _HUM_POWER, _TILT_POWER = 0.35, 0.25, 0.2, 0.8
 _STEADY_RATIO, _UNSTEADY_SHARE = 1.15, 0.7
 WEAK_GAL = 3.0  # felt; about intensity 2
 
@@ -34,7 +34,7 @@ WEAK_GAL = 3.0  # felt; about intensity 2
 class Shape(Enum):
     UNSEEN = auto()  # none of its samples are here
     UNDECIDED = auto()
-    KNOCK = auto()  # brief, and along one line or as white as a fault in the electronics
+    KNOCK = auto()  # brief, and along one line, as slow as a tilt or as white as a glitch
     HUM = auto()  # weak, fast and steady
     BRIEF = auto()  # a knock, or a small earthquake close by
     VIBRATION = auto()  # weak and fast: traffic, or a small earthquake close by
@@ -185,7 +185,8 @@ def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: 
     if has_faded and length <= _BRIEF:
         if follows_wave:
             return Shape.VIBRATION if is_vibration else Shape.LASTING
-        return Shape.KNOCK if is_artificial else Shape.BRIEF
+        is_tilt = slow >= _TILT_POWER * total
+        return Shape.KNOCK if is_artificial or is_tilt else Shape.BRIEF
     if length <= _BRIEF:
         is_holding = table[loud[-1], 1] >= _HOLDING_SHARE * head[:, 1].max()
         is_like_waves = len(loud) >= _LEAST_SEEN and not is_artificial and not is_weak

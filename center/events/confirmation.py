@@ -1,7 +1,7 @@
 """Whether a passage of onsets is an earthquake, when it began, and what in it is local."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from itertools import islice, takewhile
 
 import msgspec
 from msgspec.structs import replace
@@ -216,8 +216,8 @@ class Judge:
         own = (self._bursts[o] for o in counted if o.station == onset.station)
         if any(b.peak_gal >= least_gal and b.time_ns <= burst.until_ns + SECOND_NS for b in own):
             return False
-        weak = [other for other in counted if self._bursts[other].peak_gal < least_gal]
-        return not self._has_like(onset, weak, _SAME_WAVE_S)  # as a foreshock has
+        sooner = takewhile(lambda other: self._bursts[other].peak_gal < least_gal, counted)
+        return not self._has_like(onset, list(sooner), _SAME_WAVE_S)  # as a foreshock has
 
     def _is_lasting(self, onset: Onset) -> bool:
         return self._bursts[onset].shape is Shape.LASTING
@@ -225,7 +225,8 @@ class Judge:
     def _is_cut_off(self, onset: Onset) -> bool:
         """Its station fell silent before it could show whether it lasts."""
         is_silent = onset.is_open and not self._evidence.is_answering(onset.station)
-        return is_silent and self._bursts[onset].until_ns is None
+        burst = self._bursts[onset]
+        return is_silent and burst.until_ns is None and burst.shape is not Shape.VIBRATION
 
     def _needed(self, passage: Sequence[Onset]) -> int:
         """`events.min_stations`, or all that are reachable."""

@@ -92,7 +92,7 @@ def _groups(
                 sites[onset] = station.position
     fixed, onsets = _fixed_groups(known, [*positions, *sites], observed)
     confirmed = [
-        frozenset(onset.key for onset in g.shaken)
+        frozenset(onset.key for onset in (g.shaken if g.shaken[1:] else g.onsets))
         for g in known
         if g.is_confirmed and not (g.is_summoned or g.is_fixed)
     ]

@@ -16,7 +16,7 @@ from hil.nights.world import CALL_OUTS, Transcript, night_s
 _SAME_PLACE_KM, _NEIGHBOURS = 0.2, 8
 _ALERTED_S, _ALERTED_BY_TWO_S, _DATED_S, _DOUBTED_S = 3.0, 6.0, 5.0, 3.0
 _ONE_EVENT_S, _TWO_EVENTS_S = 45.0, 75.0  # of lull; between these, either is right
-_LORRY_S = 15.0
+_LORRY_S, _CLASS_3 = 15.0, 2.5
 _MEASURED_WITHIN = 0.15  # of intensity, which is cut down to tenths
 _SETTLING_S = 15.0  # after a fault, until a station or its link counts as sound again
 _NO_SAMPLES = (Trouble.DEAD, Trouble.DYING, Trouble.FROZEN, Trouble.STATION_RESTART)
@@ -230,7 +230,10 @@ class Judge:
             if first_s < last_s and self._is_undisturbed(code, first_s, last_s):
                 least = max(least, intensity(truth.felt_gal, first_s, last_s))
         shown = -math.inf if event.max_intensity is None else event.max_intensity
-        if not least - _MEASURED_WITHIN <= shown <= most + _MEASURED_WITHIN:
+        highest = most + _MEASURED_WITHIN
+        if highest < _CLASS_3:  # a knock too weak to tell from waves may add within the class
+            highest = math.floor(highest + 0.5) + 0.49
+        if not least - _MEASURED_WITHIN <= shown <= highest:
             yield f"class: event {event.id} has {shown}, and not {least:.2f} to {most:.2f}"
 
     def _warned_s(self, code: str) -> list[float]:

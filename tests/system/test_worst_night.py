@@ -103,7 +103,7 @@ def test_a_frozen_station_is_never_shown_as_calm(tmp_path, browser):
         os.kill(frozen := rig.services["FROZEN"].pid, signal.SIGSTOP)
         try:
             live.sees("#silent", "FROZEN")
-            now.sees("#needy", "it has not answered since a trigger nearby")
+            now.sees("#attention", "it has not answered since a trigger nearby")
             # Its heartbeats are not yet missed, so only the probe can have told.
             assert all(station.online for station in rig.status().stations)
             live.sees("[data-station=FROZEN]", "silent")
