@@ -34,6 +34,7 @@ class Facts(msgspec.Struct, frozen=True):
     is_delivered: bool  # all that it has of the requested window is here
     is_stalled: bool
     is_unmeasured: bool = False  # it has samples for which analysis has had no time yet
+    held_until_ns: int = 0  # the end of its last block, whether or not that is measured
 
 
 def uncovered(wanted: Iterable[Interval], covered: Iterable[Interval]) -> list[Interval]:

@@ -18,13 +18,15 @@ from center.events.onsets import Observed
 from center.events.passages import Links, gather
 from center.geo import Position, separation_km
 from center.settings import EventsSection
-from center.store.events import CODA_NS, Onset
+from center.store.events import CODA_NS, Cause, Onset
 from center.store.rulings import Seam
 from common.utc import SECOND_NS, ceil_second, floor_second
 
 _STRONG_LINKS = 5  # two places of class 4 may be so many times `events.link_km` apart
 _LONGEST_UNCONFIRMED_NS = 300 * SECOND_NS
 _SAME_ATTEMPT_NS = SECOND_NS
+
+_Keys = set[tuple[str, int]]  # of onsets
 
 
 class Association:
@@ -39,12 +41,12 @@ class Association:
         onsets: Sequence[Onset],
         positions: Mapping[Onset, Position | None],
         fixed: Sequence[Group],
-        confirmed: Sequence[frozenset[tuple[str, int]]],
+        confirmed: Sequence[Sequence[Onset]],
         seams: Sequence[Seam],
     ) -> list[Group]:
         """`fixed` are the events of an earlier release, and `onsets` all the others.
 
-        `confirmed` has the keys of the onsets of each event that people may have acted on.
+        `confirmed` has the onsets of each event that people may have acted on.
         """
         bursts, settings = self._observed.bursts, self._settings
         doubted = {onset for group in fixed if not group.is_confirmed for onset in group.onsets}
@@ -69,13 +71,25 @@ class Association:
         return sorted(groups, key=lambda group: group.onsets[0])
 
     def _earthquakes(
-        self,
-        sensed: Sequence[Onset],
-        doubted: set[Onset],
-        confirmed: Sequence[frozenset[tuple[str, int]]],
+        self, sensed: Sequence[Onset], doubted: set[Onset], known: Sequence[Sequence[Onset]]
     ) -> Iterator[list[Onset]]:
-        """The passages that are confirmed. One that is not uses up none of its onsets."""
-        judge, pool = self._judge, [onset for onset in sensed if self._judge.may_be_waves(onset)]
+        """The passages that are confirmed now, or were once."""
+        pool = [onset for onset in sensed if self._judge.may_be_waves(onset)]
+        shaken = [{o.key for o in onsets if o.cause is not Cause.LOCAL} for onsets in known]
+        taken: _Keys = set()
+        for passage in self._passages(pool, doubted, shaken):
+            taken.update(onset.key for onset in passage)
+            yield passage
+        for keys in ({onset.key for onset in onsets} for onsets in known):
+            own = [onset for onset in pool if onset.key in keys]
+            if own and taken.isdisjoint(keys):  # as when a lone station's neighbours are back
+                yield gather(own, self._observed.bursts, self._links)
+
+    def _passages(
+        self, pool: list[Onset], doubted: set[Onset], confirmed: Sequence[_Keys]
+    ) -> Iterator[list[Onset]]:
+        """Those that are confirmed. One that is not uses up none of its onsets."""
+        judge = self._judge
         far = Links(self._links.layout, _STRONG_LINKS * self._links.link_km, lambda *_: True)
         tried: dict[Onset, int] = {}
         while pool:
@@ -104,15 +118,10 @@ class Association:
         return [onset for onset in passage if onset.time_ns <= last_ns]
 
     def _confirmed(
-        self,
-        passage: list[Onset],
-        confirmed: Sequence[frozenset[tuple[str, int]]],
-        tried: dict[Onset, int],
+        self, passage: list[Onset], confirmed: Sequence[_Keys], tried: dict[Onset, int]
     ) -> list[Onset] | None:
-        for keys in confirmed:
-            shared = {onset.station for onset in passage if onset.key in keys}
-            if shared and 2 * len(shared) > min(2, len({station for station, _ in keys})):
-                return passage
+        if any(len({o.station for o in passage if o.key in keys}) > 1 for keys in confirmed):
+            return passage
         verdict = self._judge.verdict(passage)
         if verdict.is_confirmed:
             return passage

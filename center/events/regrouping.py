@@ -91,11 +91,7 @@ def _groups(
             if not station.retired or onset.key in grouped:
                 sites[onset] = station.position
     fixed, onsets = _fixed_groups(known, [*positions, *sites], observed)
-    confirmed = [
-        frozenset(onset.key for onset in (g.shaken if g.shaken[1:] else g.onsets))
-        for g in known
-        if g.is_confirmed and not (g.is_summoned or g.is_fixed)
-    ]
+    confirmed = [g.onsets for g in known if g.is_confirmed and not (g.is_summoned or g.is_fixed)]
     association = Association(observed, evidence, settings)
     seams = store.rulings.seams(*window)
     return association.groups(onsets, {**positions, **sites}, fixed, confirmed, seams)
@@ -154,9 +150,8 @@ def _heirs(groups: list[Group], known: list[Grouping]) -> list[list[Grouping]]:
         if places:
             # Its first trigger may have proved to be a lorry's, which must not take the id along.
             is_lost = grouping.is_confirmed and not groups[places[0]].is_confirmed
-            counts = Counter(places if is_lost else places[:1])
-            home = max(counts, key=lambda i: (groups[i].is_confirmed, counts[i]))
-            heirs[home].append(grouping)
+            counts = Counter(i for i in places if is_lost and groups[i].is_confirmed)
+            heirs[max(counts, key=counts.__getitem__, default=places[0])].append(grouping)
     return heirs
 
 

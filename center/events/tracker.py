@@ -228,7 +228,9 @@ class Tracker:
         is_unmeasured |= not is_stalled and any(not one.is_local for one in part.left_out)
         # By a later event. What goes on after the shaking has died away is a machine.
         is_cut = window[1] < self._window.reach_ns and any(r.end_ns > window[1] for r in records)
-        return Facts(measured, window, is_cut, self._is_delivered(code), is_stalled, is_unmeasured)
+        until_ns = max((run.end_s - ahead_s for run in runs), default=0) * SECOND_NS
+        is_delivered = self._is_delivered(code)
+        return Facts(measured, window, is_cut, is_delivered, is_stalled, is_unmeasured, until_ns)
 
     def _ahead_s(self, code: str) -> int:
         """The error of the station's clock."""
@@ -255,7 +257,9 @@ class Tracker:
             return row
         idle_s = self._now_s - self._progress[row.station][1]
         covered, has_stopped = facts.measured.covered, facts.is_stalled or facts.is_delivered
-        last_ns = covered[-1][1] if covered else contact.seen_ns
+        last_ns = contact.seen_ns
+        if covered:  # its measures may be seconds behind its blocks
+            last_ns = max(covered[-1][1], facts.held_until_ns - SECOND_NS)
         if row.trigger is None and last_ns >= self._window.end_ns - SECOND_NS:
             return row
         if not (

@@ -21,6 +21,7 @@ from center.site.layers import Ground
 from center.store.quakes import Quake
 from center.store.store import Store
 from common.errors import YureError
+from common.origin import Origin
 from common.utc import SECOND_NS, Clock, from_iso
 from common.wire import Heartbeat
 
@@ -38,7 +39,7 @@ class Clerk:
     def __init__(self, folder: Path, settings: CenterSettings, clock: Clock) -> None:
         self._rosters: deque[tuple[list[Site], list[Site]]] = deque(maxlen=1)  # and the targets
         self._heartbeats: deque[dict[str, Heartbeat]] = deque(maxlen=1)
-        self._peaks: deque[dict[str, Peak]] = deque(maxlen=1)
+        self._peaks: deque[tuple[dict[str, Peak], dict[Origin, int]]] = deque(maxlen=1)
         self.estimates: deque[tuple[Estimate, ...]] = deque(maxlen=1)
         self._folder, self._settings, self._clock = folder, settings, clock
         self._sites: list[Site] | None = None
@@ -58,7 +59,7 @@ class Clerk:
             engine.use(*self._rosters.pop())
         # No station may be shown as quiet before its peak is known.
         if self._peaks:
-            engine.recall(self._peaks.pop())
+            engine.recall(*self._peaks.pop())
         if self._heartbeats:
             engine.hear(self._heartbeats.pop(), self.now_ns())
 
@@ -88,7 +89,7 @@ class Clerk:
             self._read_roster(store, now_ns)
         rescaled = {site.code for site in self._sites or () if site.is_rescaled}
         if (peaks := self._stored_peaks.news(store, rescaled, now_ns)) is not None:
-            self._peaks.append(peaks)
+            self._peaks.append((peaks, dict(self._stored_peaks.origins)))
         self._heartbeats.append(beats)
 
     def _read_ground(self) -> None:

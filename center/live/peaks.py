@@ -7,21 +7,25 @@ from collections.abc import Collection, Mapping
 
 from msgspec.structs import replace
 
-from center.documents import DataSource, Event, Status
-from center.realtime.board import higher, peak_of
+from center.documents import SOURCES, DataSource, Event, Status
+from center.realtime.board import FELT, higher, peak_of
 from center.realtime.documents import Peak
 from center.store.store import Store
+from common.origin import Origin
 from common.utc import SECOND_NS, from_iso
 
 _MINUTE_NS = 60 * SECOND_NS
 _SUMMARIES_AT_ONCE_S = 60
+_ORIGINS = {source: origin for origin, source in SOURCES.items() if origin is not None}
 
 
 class StoredPeaks:
     def __init__(self, peak_minutes: int) -> None:
+        self.origins: dict[Origin, int] = {}  # of its events, so that a simulated peak says so
         self._kept_ns = peak_minutes * _MINUTE_NS
         self._summarised: dict[tuple[int, str], Peak] | None = None  # by minute, before the start
-        self._of_events: dict[tuple[str, int], dict[str, Peak]] = {}  # by id and revision
+        self._revisions: dict[str, int | None] = {}
+        self._of_events: dict[str, dict[str, Peak]] = {}
         self._minute = -1
 
     def news(self, store: Store, rescaled: Collection[str], now_ns: int) -> dict[str, Peak] | None:
@@ -30,29 +34,27 @@ class StoredPeaks:
         if self._summarised is None or abs(minute - self._minute) > 2:  # or the time was set
             self._summarised = _summarised(store, since_ns, now_ns, rescaled)
         ids = store.events.ids_overlapping(since_ns, now_ns + _MINUTE_NS)
-        keys = [(identity, store.events.revision(identity) or 0) for identity in ids]
-        if minute == self._minute and keys == list(self._of_events):
+        revisions = {identity: store.events.revision(identity) for identity in ids}
+        if minute == self._minute and revisions == self._revisions:
             return None
-        self._minute, known = minute, self._of_events
-        before = {identity: peaks for (identity, _), peaks in known.items()}
-        self._of_events = {
-            key: known[key]
-            if key in known
-            else _of_event(store.events.document(key[0]), since_ns, before.get(key[0], {}))
-            for key in keys
-        }
+        self._of_events = {identity: self._of_events.get(identity, {}) for identity in ids}
+        for identity in ids:
+            if revisions[identity] != self._revisions.get(identity):
+                self._read(store.events.document(identity), since_ns)
+        self._minute, self._revisions = minute, revisions
+        found = [pair for own in self._of_events.values() for pair in own.items()]
+        first = since_ns // _MINUTE_NS
+        found += [(code, peak) for (at, code), peak in self._summarised.items() if at >= first]
         peaks: dict[str, Peak] = {}
-        found = [
-            (code, p)
-            for (at, code), p in self._summarised.items()
-            if at * _MINUTE_NS >= since_ns - _MINUTE_NS
-        ]
-        for code, peak in (
-            *found,
-            *(pair for own in self._of_events.values() for pair in own.items()),
-        ):
+        for code, peak in found:
             peaks[code] = higher(peaks[code], peak) if code in peaks else peak
         return peaks
+
+    def _read(self, event: Event | None, since_ns: int) -> None:
+        if event and event.source is not DataSource.FILES and from_iso(event.end) >= since_ns:
+            self._of_events[event.id] = _of_event(event, self._of_events.get(event.id, {}))
+            if event.source:
+                self.origins[_ORIGINS[event.source]] = from_iso(event.end)
 
 
 def _summarised(
@@ -67,27 +69,21 @@ def _summarised(
     return peaks
 
 
-def _of_event(event: Event | None, since_ns: int, before: Mapping[str, Peak]) -> dict[str, Peak]:
+def _of_event(event: Event, before: Mapping[str, Peak]) -> dict[str, Peak]:
     """A station that gave no samples has a bound with no value: its peak is unknown.
 
     One that is back keeps the bound that it had `before`, until it has sent what it has.
     """
-    if event is None or event.source is DataSource.FILES or from_iso(event.end) < since_ns:
-        return {}
-    awaited = (row.station for row in event.stations if row.status is Status.COLLECTING)
-    bounds = {code: before[code] for code in awaited if code in before and before[code].lower_bound}
-    peaks = {
-        row.station: Peak(
-            row.intensity_raw,
-            row.pga_gal,
-            row.pgv_cms,
-            row.si_cms,
-            lower_bound=row.status in (Status.PARTIAL, Status.OFFLINE),
-        )
-        for row in event.stations
-        if row.intensity_raw is not None or row.status is Status.OFFLINE
-        if row.status is not Status.QUIET or (row.intensity_raw or 0) >= 0.5
-    }
-    for code, bound in bounds.items():
-        peaks[code] = replace(higher(peaks.get(code, bound), bound), lower_bound=True)
+    peaks = {}
+    for row in event.stations:
+        is_bound = row.status in (Status.PARTIAL, Status.OFFLINE)
+        peak = Peak(row.intensity_raw, row.pga_gal, row.pgv_cms, row.si_cms, lower_bound=is_bound)
+        known = before.get(row.station)
+        if row.status is Status.COLLECTING and known and known.lower_bound:
+            peaks[row.station] = replace(higher(peak, known), lower_bound=True)
+        elif row.intensity_raw is None:
+            if row.status is Status.OFFLINE:
+                peaks[row.station] = peak
+        elif row.status is not Status.QUIET or row.intensity_raw >= FELT:
+            peaks[row.station] = peak
     return peaks

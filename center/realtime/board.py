@@ -17,7 +17,7 @@ _SAMPLED_NS = 2 * SECOND_NS  # a station tells at once of a sensor that is silen
 _MINUTE_NS = 60 * SECOND_NS
 _DOUBTED_NS = 2 * SECOND_NS  # after which the store has heard of a doubt too
 _KEPT = 8
-_FELT = 0.5  # the intensity at which class 1 begins
+FELT = 0.5  # the intensity at which class 1 begins
 _MISSED = 0.1  # in intensity; a stored peak that is so much higher was not seen live
 _NEAR_PEAK = 1.0  # in intensity; what is lost under this much weaker shaking was no peak
 _NO_PEAK = Peak()
@@ -115,7 +115,7 @@ class Watch:
         if last and last.start_ns >= summary.start_ns and now_ns - self._heard_ns < _STALE_NS:
             return False
         is_late = now_ns - summary.start_ns - SECOND_NS > _STALE_NS
-        if is_late and recent is not None and recent < _FELT:  # it may be shaking by now
+        if is_late and recent is not None and recent < FELT:  # it may be shaking by now
             return False
         self.summaries.append(summary)
         self._heard_ns = now_ns

@@ -65,8 +65,10 @@ class Engine:
         for code, watch in self._watches.items():
             watch.hear(heartbeats.get(code), now_ns)
 
-    def recall(self, peaks: Mapping[str, Peak]) -> None:
-        """What the store knows of the same minutes."""
+    def recall(self, peaks: Mapping[str, Peak], origins: Mapping[Origin, int]) -> None:
+        """What the store knows of the same minutes, and when it last had data of each origin."""
+        for origin, time_ns in origins.items():
+            self._origins[origin] = max(time_ns, self._origins.get(origin, 0))
         for code, watch in self._watches.items():
             watch.stored_peak = peaks.get(code)
 

@@ -51,6 +51,7 @@ class Judge:
         yield from self._check_events()
         yield from self._check_calm()
         yield from self._check_cut_off()
+        yield from self._check_silences()
         yield from self._check_drill()
 
     def _is_free_of(
@@ -296,6 +297,14 @@ class Judge:
                     rows = (row for alert in self._real for row in alert.document["stations"])
                     if not any(r["station"] == fault.station and r["silent_since"] for r in rows):
                         yield f"unnamed: no alert says that {fault.station} was cut off"
+
+    def _check_silences(self) -> Iterator[str]:
+        for alert in self._real:
+            for code in (r["station"] for r in alert.document["stations"] if r["silent_since"]):
+                is_sound = self._is_free_of(_NO_WORD, code, 0, alert.at_s)
+                if is_sound and self._is_living(code, 0, alert.at_s):
+                    yield f"false silence: {code} at {alert.at_s}"
+                    return
 
     def _check_drill(self) -> Iterator[str]:
         denials_s = [a.at_s for a in self._told.alerts if "There is no earthquake" in a.text]

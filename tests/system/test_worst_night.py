@@ -56,15 +56,16 @@ def test_two_survivors_alert_and_their_peaks_outlast_a_restart(tmp_path, browser
         desk.sees("#lead", "2 of 3")
         desk.look("two-survivors")
 
-        wall.go("wall?view=peak")
+        wall.go("wall")
         until(rig, 560)
-        wall.sees("[data-station=A]", "5.7")
+        wall.sees("#peak [data-station=A]", "6-")
         rig.kill(CENTER)
-        wall.page.evaluate("document.querySelectorAll('tr').forEach(row => row.remove())")
+        wall.page.evaluate("document.querySelector('#peak').replaceChildren()")
         rig.start(CENTER)
         rig.wait_until(rig.is_all_online, "the stations are back")
-        wall.sees("[data-station=A]", "5.7")
-        wall.sees("[data-station=B]", "5.7")
+        wall.sees("#peak [data-station=A]", "6-")
+        wall.sees("#peak [data-station=B]", "6-")
+        wall.sees("#clock", "simulated")
         wall.look("peaks-after-restart")
 
 
