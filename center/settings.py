@@ -176,7 +176,11 @@ class SdsSection(Struct, frozen=True):
 class EventsSection(Struct, frozen=True):
     min_stations: Annotated[
         int,
-        Meta(description="Triggered stations that confirm an event, or all", ge=1, le=1000),
+        Meta(
+            description="Triggered stations that an event needs, or all that can be reached",
+            ge=1,
+            le=1000,
+        ),
     ] = 3
     link_km: Annotated[
         float,

@@ -200,7 +200,7 @@ class Samples(Message, frozen=True, tag="block"):
 
 
 class Summary(Message, frozen=True, tag="summary"):
-    """One second's live measures. It is sent once, and never stored. None is unknown."""
+    """One second's live measures. It is sent once, and never acked. None is unknown."""
 
     start_ns: Time
     origin: Count  # as a block gives it

@@ -91,7 +91,7 @@ def at_once(job):
 
 
 class TableStation:
-    def __init__(self, table, code, settings, motion, ahead_s):
+    def __init__(self, table, code, settings, motion, ahead_s=0):
         self.table, self.code, self.settings, self.motion = table, code, settings, motion
         self.ahead_ns = to_ns(ahead_s)
         self.disk = FolderDisk(table.folder / code / "ring")

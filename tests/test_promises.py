@@ -7,11 +7,17 @@ import numpy as np
 import obspy
 import pytest
 
+from center.documents import Event
+from center.events.analysis import Analysis
 from center.ingest.sessions import Peer
+from center.settings import EventsSection
 from center.store import schema
+from center.store.changes import Change
+from center.store.store import Store
 from common import wire
 from common.settings import load_settings
 from common.station_settings import StationSettings
+from common.utc import SECOND_NS
 from tests.stored.make import FOLDER, MOTION, SETTINGS
 from tests.surface import PINNED, surface
 from tests.tabletop import T0_NS
@@ -51,6 +57,20 @@ def test_an_old_store_opens_whole(yure, tmp_path, version):
         "2026-12-31T23:59:10"
     )
     assert yure("verify", center, "--json")["damage"] == []
+
+
+def test_a_released_event_keeps_its_id_its_numbers_and_its_review(tmp_path):
+    """The first release chained a pump, two earthquakes 90 s apart and a knock into this one."""
+    center = unpacked("chained-event-of-store-5", tmp_path)
+    released = msgspec.json.decode((center / "as-released.json").read_bytes(), type=Event)
+    with Store(center) as store:
+        with store.transaction():  # as a record that comes late would
+            store.changes.add(Change(T0_NS, T0_NS + 200 * SECOND_NS, True))
+        analysis = Analysis(store, EventsSection())
+        for now_s in range(40):
+            analysis.turn(now_s)
+        assert store.is_analysed() and released.review == "reviewed"
+        assert [store.events.document(e.id) for e in store.events.summaries(True)] == [released]
 
 
 @pytest.mark.parametrize("version", VERSIONS)

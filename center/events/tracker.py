@@ -28,6 +28,7 @@ from center.events.window import Window
 from center.geo import Position, is_within, separation_km
 from center.measures import method
 from center.measures.peaks import HIGH_PASS_HZ
+from center.measures.values import Measures
 from center.settings import EventsSection
 from center.store.clocks import ClockErrors
 from center.store.events import CODA_NS, Grouping, Onset, Stalled
@@ -132,8 +133,8 @@ class Tracker:
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             measured = facts.measured
             if verdict[0] is Status.PARTIAL and _has_missed_shaking(measured, grouping):
-                verdict = Status.OFFLINE, ["it has no samples of the shaking", *verdict[1]]
-                measured = Measured()
+                verdict = Status.PARTIAL, ["it has no samples of the shaking", *verdict[1]]
+                measured = replace(measured, measures=Measures())
             rows[code] = row_of(station, verdict, measured, None, self._ahead_s(code))
             if rows[code].status not in (Status.QUIET, Status.COMPLETE):
                 rows[code] = self._noting_silence(rows[code], grouping, facts, contacts.get(code))

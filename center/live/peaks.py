@@ -82,7 +82,7 @@ def _of_event(event: Event, before: Mapping[str, Peak]) -> dict[str, Peak]:
         if row.status is Status.COLLECTING and known and known.lower_bound:
             peaks[row.station] = replace(higher(peak, known), lower_bound=True)
         elif row.intensity_raw is None:
-            if row.status is Status.OFFLINE:
+            if is_bound:
                 peaks[row.station] = peak
         elif row.status is not Status.QUIET or row.intensity_raw >= FELT:
             peaks[row.station] = peak

@@ -308,8 +308,10 @@ class Judge:
 
     def _check_drill(self) -> Iterator[str]:
         denials_s = [a.at_s for a in self._told.alerts if "There is no earthquake" in a.text]
+        ends = {event.id: event.end for event in self._told.events}
         for alert in self._real:
-            end_s = night_s(alert.document["event"]["end"])
+            event = alert.document["event"]
+            end_s = night_s(ends.get(event["id"], event["end"]))
             for at_s in (at_s for at_s in denials_s if alert.at_s <= at_s <= end_s):
                 yield f"drill: at {at_s} it denies the real earthquake"
                 return

@@ -89,7 +89,7 @@ def test_a_station_that_was_down_in_the_main_shock_is_neither_quiet_nor_complete
     tabletop.run(45)
     late.boot()
     tabletop.run(115)
-    assert tabletop.rows()["LATE"].status == "partial"
+    assert (tabletop.rows()["LATE"].status, tabletop.rows()["LATE"].intensity) == ("partial", None)
 
 
 def test_a_station_that_was_unreachable_confirms_its_quiet_later(tabletop):

@@ -135,9 +135,9 @@ def test_no_timer_cuts_a_main_shock(tabletop, night, hook, before):
         else:
             earlier = bursts(*((start_s, start_s + 10, 5) for start_s in range(20, 610, 25)))
         tabletop.add("ABCD"[n], 2 * n, mixed(earlier, quake(619 + 1.5 * n, intensity)))
-    tabletop.run(610, analysis_every_s=100)
-    night.run(630)
-    tabletop.run(700, analysis_every_s=20)
+    tabletop.run(625, analysis_every_s=125)
+    night.run(628)
+    tabletop.run(700, analysis_every_s=35)
     assert [row.intensity for row in tabletop.event().stations] == [6.2, 6.2, 6.7, 6.2]
     assert call_outs(hook)[-1] == "all come in"
 
