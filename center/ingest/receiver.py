@@ -258,7 +258,7 @@ class Receiver:
             return []
         if isinstance(message, wire.Record):
             ahead_ns = self._ahead_ns(peer.station)
-            if message.start_ns - ahead_ns > now.utc_ns + _RECENT_NS:
+            if message.start_ns - max(0, ahead_ns) > now.utc_ns + _RECENT_NS:
                 self._sessions.complain(peer.station, _AHEAD, now)
             is_present = message.ending is None and is_live(message.end_ns - ahead_ns, now.utc_ns)
             if is_present and not self._of_feeds:
@@ -302,6 +302,7 @@ class Receiver:
                 self._on_live((station, wire.Samples(shown)))
         else:
             own = self._allowances[station]
+            start_ns += min(0, ahead_ns)  # a clock that was behind may just have been set
             if start_ns > now.utc_ns + _RECENT_NS:
                 self._sessions.complain(station, _AHEAD, now)
             if start_ns > now.utc_ns:

@@ -69,7 +69,7 @@ def test_nothing_is_lost_and_one_center_alerts(run, tmp_path):
             lambda: [s for s in standby.status().stations if s.online], "it has both"
         )
         gal = np.random.default_rng(0).normal(0, 0.02, (3, 12_000))
-        gal[:, 300:600] *= 5000
+        gal[:, 300:900] *= 5000
         sensor.play(np.rint(gal * 100).astype(np.int32), time.time_ns())
 
         def told(kind):
