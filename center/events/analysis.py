@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from center.events.evidence import Evidence
-from center.events.measuring import warm_up
+from center.events.parts import warm_up
 from center.events.regrouping import regroup
 from center.events.tracker import Tracker
 from center.processes.pulse import Pulse

@@ -13,8 +13,8 @@ from center.events.confirmation import Judge
 from center.events.duration import LULL_NS, shaken_until_ns
 from center.events.evidence import Evidence
 from center.events.groups import Group, add_stated, apply_seams
-from center.events.measuring import Interval
 from center.events.onsets import Observed
+from center.events.parts import Interval
 from center.events.passages import Links, gather
 from center.geo import Position, separation_km
 from center.settings import EventsSection

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 
 from center.events.bursts import WAVES, WEAK_GAL, Burst, Shape
 from center.events.evidence import Evidence
-from center.events.measuring import Interval
 from center.events.neighbours import SLOWEST_WAVE_KMS, Poll, Votes
+from center.events.parts import Interval
 from center.events.passages import REACH_LINKS, S_AFTER_P_S
 from center.layout import SAME_PLACE_KM, distances_km
 from center.settings import EventsSection

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from center.events.bursts import Burst, find_bursts
 from center.events.levels import COLUMNS, PER_SECOND, Levels, level_table
-from center.events.measuring import Interval, without
+from center.events.parts import Interval, without
 from center.layout import Layout
 from center.measures.intensity import intensity
 from center.measures.motion import prepare

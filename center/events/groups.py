@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 
-from center.events.measuring import Interval
 from center.events.neighbours import SLOWEST_WAVE_KMS
+from center.events.parts import Interval
 from center.events.passages import S_AFTER_P_S
 from center.geo import Position, distance_km, separation_km
 from center.store.events import Cause, Onset

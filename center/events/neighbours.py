@@ -14,7 +14,7 @@ import numpy as np
 from center.events.bursts import WAVES, Burst, Shape, held_gal
 from center.events.evidence import Evidence
 from center.events.levels import PER_SECOND
-from center.events.measuring import Interval
+from center.events.parts import Interval
 from center.layout import SAME_PLACE_KM
 from common.utc import SECOND_NS, ceil_second, floor_second, to_ns
 

@@ -20,10 +20,12 @@ from center.documents import (
 )
 from center.events.accounting import STALL_S, Facts, judge_asked, judge_triggered
 from center.events.imported import files_of, imported_part, stated_hypocentre
-from center.events.measuring import Interval, Measured, Measurer, Part
+from center.events.measuring import Measurer
 from center.events.onsets import records_between
+from center.events.parts import Interval, Measured, Part
 from center.events.passages import REACH_LINKS
 from center.events.rows import as_lower_bound, overruled_row, row_of, with_silence
+from center.events.silence import cut_off_ns, has_missed_shaking, has_stopped
 from center.events.window import Window
 from center.geo import Position, is_within, separation_km
 from center.measures import method
@@ -31,14 +33,14 @@ from center.measures.peaks import HIGH_PASS_HZ
 from center.measures.values import Measures
 from center.settings import EventsSection
 from center.store.clocks import ClockErrors
-from center.store.events import CODA_NS, Grouping, Onset, Stalled
+from center.store.events import Grouping, Onset, Stalled
 from center.store.records import Imported
 from center.store.requests import Asked
 from center.store.rulings import Ruling, review_digest
 from center.store.stations import Contact, Station
 from center.store.store import Store
 from common.origin import Origin
-from common.utc import SECOND_NS, from_iso, to_iso, to_ns
+from common.utc import SECOND_NS, to_iso, to_ns
 from common.wire import Ending, Record
 
 _S_WAVE_KMS, _P_WAVE_KMS = 3.0, 8.0  # slow and fast, so that the span between is a sure one
@@ -48,8 +50,6 @@ _RESTING_S = 3  # between two looks at a final event that only waits to be refin
 _AFTER_PEAK_NS = 5 * SECOND_NS
 _NEIGHBOURS_NS = 60 * SECOND_NS  # around its window, in which other events concern it
 _ASKED_FOR_ORIGIN = 8
-_SILENT_S = 2.0  # with no new sample, from a station that does not answer either
-_HEARTBEAT_NS = 12 * SECOND_NS
 
 
 class _Member(msgspec.Struct, frozen=True):
@@ -132,7 +132,7 @@ class Tracker:
             facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             measured = facts.measured
-            if verdict[0] is Status.PARTIAL and _has_missed_shaking(measured, grouping):
+            if verdict[0] is Status.PARTIAL and has_missed_shaking(measured, grouping):
                 verdict = Status.PARTIAL, ["it has no samples of the shaking", *verdict[1]]
                 measured = replace(measured, measures=Measures())
             rows[code] = row_of(station, verdict, measured, None, self._ahead_s(code))
@@ -253,27 +253,11 @@ class Tracker:
         contact: Contact | None,
         is_cut_short: bool = False,
     ) -> EventStation:
-        """A station that stops while the ground shakes may be where the damage is."""
-        if contact is None or grouping.limit_ns is None or grouping.is_fixed:
-            return row
         idle_s = self._now_s - self._progress[row.station][1]
-        covered, has_stopped = facts.measured.covered, facts.is_stalled or facts.is_delivered
-        last_ns = contact.seen_ns
-        if covered:  # its measures may be seconds behind its blocks
-            last_ns = max(covered[-1][1], facts.held_until_ns - SECOND_NS)
-        if row.trigger is None and last_ns >= self._window.end_ns - SECOND_NS:
+        if contact is None or not (is_cut_short or has_stopped(facts, contact, idle_s)):
             return row
-        if not (
-            is_cut_short
-            or (not contact.is_answering and idle_s >= _SILENT_S)
-            or (covered and has_stopped)
-        ):
-            return row
-        if row.trigger:
-            last_ns = max(last_ns, from_iso(row.trigger))
-        shaken_ns = grouping.limit_ns - CODA_NS + _AFTER_PEAK_NS
-        is_in_shaking = grouping.first_trigger_ns - _HEARTBEAT_NS <= last_ns <= shaken_ns
-        return with_silence(row, last_ns) if is_in_shaking else row
+        last_ns = cut_off_ns(row, facts, contact, grouping)
+        return row if last_ns is None else with_silence(row, last_ns)
 
     def _stated_origin(self, members: list[_Member], contacts: dict[str, Contact]) -> Origin | None:
         """Before any block has come, by the stations' summaries or their drivers."""
@@ -410,11 +394,3 @@ class Tracker:
                 store.requests.ask(event.id, code, *self._stated_window(code), serial)
             store.events.put_document(event, stalled, is_active)
         self._event = event
-
-
-def _has_missed_shaking(measured: Measured, grouping: Grouping) -> bool:
-    """Its samples from before or after would make it pass for a calm site."""
-    if grouping.limit_ns is None or grouping.is_fixed or not measured.covered:
-        return False
-    start_ns, end_ns = grouping.first_trigger_ns, grouping.limit_ns - CODA_NS
-    return not any(first < end_ns and stop > start_ns for first, stop in measured.covered)

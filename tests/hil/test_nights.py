@@ -12,7 +12,7 @@ SHARP = {
     "any three triggers confirm": (1990, "false"),
     "triggers chain while a record is open": (997, "open"),
     "the first trigger dates an event": (1439, "misdated"),
-    "a timer cuts an event": (630, "cut"),
+    "a timer cuts an event": (526, "cut"),
     "every sample counts for the class": (48, "false call-out"),
     "a station's clock is believed": (775, "missed"),
     "the center's clock is believed": (1813, "missed"),

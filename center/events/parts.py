@@ -1,0 +1,165 @@
+"""Measures a station's part in an event: its samples, without what did not come with the waves."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from center.events.bursts import jumps
+from center.events.levels import PER_SECOND, QUARTER_NS, Levels, level_table
+from center.measures.motion import stretches
+from center.measures.quality.channel import utc_clock
+from center.measures.summary import Assessment, assess
+from center.measures.values import Measures
+from center.store.samples import Samples
+from common.block import COMPONENTS, Floats
+from common.origin import Origin
+from common.utc import SECOND_NS
+
+_NEWEST_S, _CONTEXT_S = 10, 6  # in which a leap may not have been judged, and to tell one by
+_LEAP_GAL = 2.0
+_COUNTS_FROM, _PGA_COUNTS_FROM = 0.05, 1.1  # what a knock must add to be left out
+
+Interval = tuple[int, int]  # start and end, in nanoseconds
+
+
+class LeftOut(NamedTuple):
+    start_ns: int
+    end_ns: int
+    is_local: bool  # and not just undecided
+
+
+class Part(msgspec.Struct, frozen=True):
+    """Which of a station's samples are an event's."""
+
+    window: Interval  # in array time
+    clock_ahead_s: int = 0
+    left_out: tuple[LeftOut, ...] = ()
+    judged_ns: tuple[int, ...] | None = None  # any other leap must wait until it is judged too
+
+
+class Measured(msgspec.Struct, frozen=True):
+    measures: Measures = Measures()
+    covered: tuple[Interval, ...] = ()  # where no component that exists is missing
+    rate_hz: int | None = None
+    held_s: int = 0
+    peak_ns: int | None = None
+    has_shaken: bool = False
+    origin: Origin | None = None
+    reasons: tuple[str, ...] = ()
+    start_reasons: tuple[str, ...] = ()
+    end_reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    least_intensity: float | None = None
+    is_provisional: bool = False  # a leap that nobody has judged is left out
+
+
+def without(samples: Samples, spans: Iterable[Interval]) -> Floats:
+    """Its samples with gaps there. A sensor that has come to rest tilted keeps its old offset."""
+    acc_gal, rate_hz = samples.acc_gal.copy(), samples.rate_hz
+    for start_ns, end_ns in sorted(spans):
+        first, stop = (
+            max(0, (time_ns - samples.start_ns) * rate_hz // SECOND_NS)
+            for time_ns in (start_ns - QUARTER_NS, end_ns)
+        )
+        acc_gal[:, first:stop] = np.nan
+        before, after = (
+            acc_gal[:, max(0, first - rate_hz) : first],
+            acc_gal[:, stop : stop + rate_hz],
+        )
+        for row, ours, theirs in zip(acc_gal, before, after, strict=True):
+            ours, theirs = ours[~np.isnan(ours)], theirs[~np.isnan(theirs)]
+            if len(ours) and len(theirs):
+                step_gal = theirs.mean() - ours.mean()
+                if abs(step_gal) > max(ours.std(), theirs.std()):
+                    row[stop:] -= step_gal
+    return acc_gal
+
+
+def _unjudged_leap(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | None:
+    """A block can arrive between the judging of triggers and the measuring."""
+    rate_hz, seconds = samples.rate_hz, samples.acc_gal.shape[1] // samples.rate_hz
+    count = min(seconds, _NEWEST_S + _CONTEXT_S)
+    table = level_table(samples.acc_gal[:, -count * rate_hz :], rate_hz, np.ones(count, bool))
+    levels = Levels(
+        samples.start_ns // SECOND_NS + seconds - count, table.reshape(PER_SECOND * count, -1)
+    )
+    for at in jumps(levels, _LEAP_GAL):
+        time_ns = levels.time_ns(at)
+        is_new = at >= PER_SECOND * (count - _NEWEST_S)
+        if is_new and all(abs(time_ns - known_ns) > SECOND_NS for known_ns in judged_ns):
+            return time_ns, samples.time_ns(samples.acc_gal.shape[1])
+    return None
+
+
+def _assess_part(samples: Samples, part: Part, scale: float, leap: Interval | None) -> Assessment:
+    """Without what is undecided, and without what is local where that changes a measure."""
+    clock = utc_clock(samples.start_ns)
+
+    def assessed(spans: list[Interval]) -> Assessment:
+        acc_gal = without(samples, spans) if spans else samples.acc_gal
+        return assess(acc_gal, samples.rate_hz, scale, clock, may_grow=True)
+
+    undecided = [one[:2] for one in part.left_out if not one.is_local] + ([leap] if leap else [])
+    whole, local = assessed(undecided), [one[:2] for one in part.left_out if one.is_local]
+    if not local or whole.measures.intensity_raw is None:
+        return whole
+    own, pga_gal = assessed(undecided + local), whole.measures.pga_gal or 0
+    if own.measures.intensity_raw is not None and own.measures.pga_gal is not None:
+        added = whole.measures.intensity_raw - own.measures.intensity_raw
+        if added < _COUNTS_FROM and pga_gal < _PGA_COUNTS_FROM * own.measures.pga_gal:
+            return whole
+    peak_ns = samples.time_ns(round((whole.peak_s or 0) * samples.rate_hz))
+    start_ns = min((start_ns for start_ns, _ in local), key=lambda ns: abs(ns - peak_ns))
+    reason = (
+        f"shaking at {utc_clock(start_ns)(0)} did not come with the waves, and is left out; "
+        f"with it the intensity is {whole.measures.intensity}"
+    )
+    return replace(own, reasons=(reason, *own.reasons))
+
+
+def measure_part(
+    samples: Samples | None, part: Part, is_trusted: bool, is_settled: bool
+) -> Measured:
+    valid = np.isfinite(samples.acc_gal) if samples else np.zeros((3, 0), bool)
+    if samples is None or not valid.any():
+        return Measured()
+    exists, rate_hz = np.logical_or.reduce(valid, axis=1), samples.rate_hz
+    scale = max(
+        scale for scale, has in zip(samples.gal_per_count, exists.tolist(), strict=True) if has
+    )
+    leap = None
+    if part.judged_ns is not None and not (is_settled or is_trusted):
+        leap = _unjudged_leap(samples, part.judged_ns)
+    assessment = _assess_part(samples, part, scale, leap)
+    reasons, notes = (*samples.reasons, *assessment.reasons), (*samples.notes, *assessment.notes)
+    if is_trusted:
+        flags = (*reasons, *assessment.start_reasons, *assessment.end_reasons)
+        raw = assess(samples.acc_gal, rate_hz, scale, is_trusted=True, may_grow=True)
+        assessment = msgspec.structs.replace(raw, start_reasons=(), end_reasons=())
+        reasons, notes = raw.reasons, (*notes, *(f"overruled: {flag}" for flag in flags))
+    peak_s = assessment.peak_s
+    absent = [f"{COMPONENTS[i]} is missing" for i in np.flatnonzero(~exists)]
+    covered = stretches(np.logical_and.reduce(valid[exists]))
+    return Measured(
+        assessment.measures,
+        tuple((samples.time_ns(start), samples.time_ns(stop)) for start, stop in covered),
+        rate_hz,
+        samples.held_s,
+        None if peak_s is None else samples.time_ns(round(peak_s * rate_hz)),
+        samples.has_shaken,
+        samples.origin,
+        (*absent, *reasons),
+        assessment.start_reasons,
+        assessment.end_reasons,
+        notes,
+        assessment.least_intensity,
+        leap is not None,
+    )
+
+
+def warm_up() -> None:
+    """Loading the compiled loops takes seconds, for which no first alert must wait."""
+    assess(np.random.default_rng(0).normal(size=(3, 1000)), 100, None)
