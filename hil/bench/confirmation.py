@@ -21,11 +21,11 @@ from common.errors import YureError
 from common.station_settings import TriggerSection
 from hil.bench.figures import Figure, Report
 from hil.motion.nuisance import PER_DAY, RATE_HZ
-from hil.nights.campaign import scratch_folder
 from hil.nights.motion import Piece, noise_of, quake_at
 from hil.nights.script import NOISES, Site, draw_sites, moved
 from hil.nights.sparse import SparseArray
 from hil.nights.truth import trigger_level
+from hil.seeds import scratch_folder
 
 log = logging.getLogger(__name__)
 

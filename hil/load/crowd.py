@@ -11,6 +11,7 @@ import zmq
 from msgspec.structs import replace
 
 from center.geo import Position
+from center.ingest.probes import PROBE
 from center.settings import KEY_FILE
 from center.store.stations import Station
 from common import wire
@@ -23,6 +24,7 @@ from hil.motion.programme import GAL_PER_COUNT
 from hil.rig import Rig
 
 _EPOCH, _RATE_HZ, _HEARTBEAT_S, _PRE_S = 1, 100, 10, 15
+_READ_EVERY_S = 0.25
 
 
 class Crowd:
@@ -76,7 +78,9 @@ class Crowd:
         acc_gal = random.normal(0, 0.01, (3, (_PRE_S + seconds) * _RATE_HZ))
         times_s = np.arange((seconds - 3) * _RATE_HZ) / _RATE_HZ
         first = (trigger_ns - start_ns) * _RATE_HZ // SECOND_NS
-        wave = gal * np.sin(4 * np.pi * times_s) * np.linspace(1, 0, len(times_s))
+        # Motion along one line would be taken for a knock until it had lasted.
+        angles = 4 * np.pi * times_s + np.array([[0], [np.pi / 2], [1]])
+        wave = gal * np.sin(angles) * np.linspace(1, 0, len(times_s))
         acc_gal[:, first : first + len(times_s)] += wave * np.array([[1], [0.8], [0.3]])
         counts = np.rint(acc_gal / GAL_PER_COUNT).astype(np.int32).reshape(3, -1, _RATE_HZ)
 
@@ -101,7 +105,9 @@ class Crowd:
         return triggered_s
 
     def _run(self) -> None:
+        poller, read_s = zmq.Poller(), 0.0
         for socket in self._sockets.values():
+            poller.register(socket, zmq.POLLIN)
             socket.connect(self._address)
             socket.send(wire.encode(wire.Hello(_EPOCH, _HEARTBEAT_S)))
         turns, began_s, beats = list(self._sockets.items()), time.monotonic(), 0
@@ -114,13 +120,21 @@ class Crowd:
             while beats < (time.monotonic() - began_s) / _HEARTBEAT_S * len(turns):
                 self._beat(*turns[beats % len(turns)])
                 beats += 1
+            if time.monotonic() >= read_s + _READ_EVERY_S:
+                read_s = time.monotonic()
+                for socket, _ in poller.poll(0):
+                    _answer_probes(socket)
             time.sleep(0.005)
 
     def _beat(self, code: str, socket: zmq.Socket[bytes]) -> None:
-        while socket.poll(0):
-            socket.recv()
         alarms = ("mains power is lost; running on the battery",) * (code in self._troubled)
         health = wire.Health(version="simulated", noise_gal=(0.01,) * 3, gps="3d", alarms=alarms)
         socket.send(
             wire.encode(wire.Heartbeat(time.time_ns(), self._open.get(code), False, health))
         )
+
+
+def _answer_probes(socket: zmq.Socket[bytes]) -> None:
+    while socket.poll(0):
+        if wire.decode_from_center(socket.recv()) == PROBE:
+            socket.send(wire.encode(wire.Answer(PROBE, ())))

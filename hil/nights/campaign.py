@@ -1,15 +1,11 @@
 """Plays many nights, on every core."""
 
 import logging
-import os
-import tempfile
 import threading
 import traceback
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 
 import msgspec
 import numpy as np
@@ -19,11 +15,9 @@ from hil.nights.old_rules import with_old_rule
 from hil.nights.script import Script, draw
 from hil.nights.truth import truth_of
 from hil.nights.world import Transcript, World
+from hil.seeds import play_on_every_core, scratch_folder
 
-log = logging.getLogger(__name__)
-
-_AT_ONCE, _TOLD_EVERY = 5, 100
-_MEMORY = "/dev/shm"  # where a sync costs nothing
+_AT_ONCE = 5
 
 
 class Result(msgspec.Struct):
@@ -57,13 +51,6 @@ def play(
     return result
 
 
-@contextmanager
-def scratch_folder() -> Iterator[Path]:
-    parent = _MEMORY if os.access(_MEMORY, os.W_OK) else None
-    with tempfile.TemporaryDirectory("", "yure-", parent) as folder:
-        yield Path(folder)
-
-
 def perform(
     script: Script, tell: Callable[[str], None] = lambda _: None
 ) -> tuple[Judge, Transcript]:
@@ -91,17 +78,8 @@ def _play_one(script: Script, tell: Callable[[str], None]) -> Result:
 
 def play_many(seeds: range, stop: threading.Event) -> Result:
     total = Result()
-    with ProcessPoolExecutor() as pool:
-        parts = (seeds[at : at + _AT_ONCE] for at in range(0, len(seeds), _AT_ONCE))
-        for result in pool.map(play, parts):
-            total.add(result)
-            for seed, failures in result.failures.items():
-                log.error("seed %d: %s", seed, "; ".join(failures))
-            if not total.nights % _TOLD_EVERY:
-                log.info("%d of %d: %d failed", total.nights, len(seeds), len(total.failures))
-            if stop.is_set():
-                pool.shutdown(cancel_futures=True)
-                break
+    for result in play_on_every_core(play, seeds, _AT_ONCE, stop):
+        total.add(result)
     return total
 
 

@@ -1,13 +1,11 @@
 """Plays many seeds, on every core."""
 
 import logging
-import os
 import tempfile
 import threading
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from unittest.mock import patch
@@ -15,15 +13,13 @@ from unittest.mock import patch
 import msgspec
 
 from center.store.database import Database
+from hil.seeds import play_on_every_core, scratch_folder
 from hil.simulation.board import BrokenError
 from hil.simulation.sabotage import sabotaged
 from hil.simulation.site import failing_rows, failing_run_for_each
 from hil.simulation.world import World, make_model
 
-log = logging.getLogger(__name__)
-
-_AT_ONCE, _TOLD_EVERY = 25, 500
-_MEMORY = "/dev/shm"  # where a sync costs nothing
+_AT_ONCE = 25
 
 
 class Result(msgspec.Struct):
@@ -51,9 +47,9 @@ def play(
     seeds: Iterable[int], sabotage: str | None = None, tell: Callable[[str], None] = lambda _: None
 ) -> Result:
     """With a sabotage it stops at the first failure."""
-    result, parent = Result(), _MEMORY if os.access(_MEMORY, os.W_OK) else None
+    result = Result()
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "yure-", parent)))
+        folder = stack.enter_context(scratch_folder())
         make_model(folder / "model")
         stack.enter_context(patch.object(Database, "rows", failing_rows))
         stack.enter_context(patch.object(Database, "run_for_each", failing_run_for_each))
@@ -84,17 +80,8 @@ def _play_one(world: World, seed: int) -> Result:
 
 def play_many(seeds: range, stop: threading.Event) -> Result:
     total = Result()
-    with ProcessPoolExecutor() as pool:
-        parts = (seeds[at : at + _AT_ONCE] for at in range(0, len(seeds), _AT_ONCE))
-        for result in pool.map(play, parts):
-            total.add(result)
-            for seed, why in result.failures.items():
-                log.error("seed %d: %s", seed, why)
-            if not total.schedules % _TOLD_EVERY:
-                log.info("%d of %d: %d failed", total.schedules, len(seeds), len(total.failures))
-            if stop.is_set():
-                pool.shutdown(cancel_futures=True)
-                break
+    for result in play_on_every_core(play, seeds, _AT_ONCE, stop):
+        total.add(result)
     return total
 
 
