@@ -38,10 +38,10 @@ def test_a_night_holds_and_fails_with_an_old_rule_put_back(name):
 
 
 def test_local_triggers_among_a_hundred_stations_confirm_nothing():
-    counts = confirmation.play_noise(1, 120, times_as_often=6)
+    counts = confirmation.play_noise(2, 120, times_as_often=6)
     assert counts["local triggers"] > 5 and counts["false events"] == 0
     with with_old_rule("any three triggers confirm"):
-        assert confirmation.play_noise(1, 120, times_as_often=6)["false events"] > 0
+        assert confirmation.play_noise(2, 120, times_as_often=6)["false events"] > 0
 
 
 def test_three_scattered_triggers_among_a_hundred_stations_are_confirmed():
