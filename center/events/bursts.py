@@ -28,6 +28,7 @@ _LINEAR = 0.97
 # Shares of the power in the top, the low and the slow band.
 _WHITE_POWER, _VIBRATION_POWER, _HUM_POWER, _TILT_POWER = 0.35, 0.25, 0.2, 0.8
 _STEADY_RATIO, _UNSTEADY_SHARE = 1.15, 0.7
+_EARLY_HALVES, _EXACT_RATIO = slice(3, 9), 1.06  # of seconds; no wave is so steady for so long
 WEAK_GAL = 3.0  # felt; about intensity 2
 
 
@@ -208,6 +209,10 @@ def _is_hum(table: Floats, has_faded: bool) -> bool | None:
     halves = halves[~np.isnan(halves)]
     is_white = np.nansum(np.square(rows[:, 4])) >= _WHITE_POWER * np.nansum(np.square(rows[:, 0]))
     is_spread = is_white and np.nanmedian(rows[:, 5]) < 0.45
+    early = halves[_EARLY_HALVES]
+    is_exact = len(halves) >= _EARLY_HALVES.stop and early.max() <= _EXACT_RATIO * early.min()
+    if is_exact and not is_spread:  # whatever may join it later
+        return True
     if is_spread or (halves < _UNSTEADY_SHARE * np.maximum.accumulate(halves)).any():
         return False
     if len(table) < _HUM_UNTIL or np.isnan(table[_HUM_UNTIL - 1 :, 0]).all():

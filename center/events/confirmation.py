@@ -212,7 +212,8 @@ class Judge:
         burst = self._bursts[onset]
         if burst.until_ns is None:
             return False
-        least_gal = max(self._bursts[other].peak_gal for other in counted) / _COMPARABLE
+        waves = (self._bursts[o] for o in counted if self._bursts[o].shape in WAVES)
+        least_gal = max((other.peak_gal for other in waves), default=0.0) / _COMPARABLE
         own = (self._bursts[o] for o in counted if o.station == onset.station)
         if any(b.peak_gal >= least_gal and b.time_ns <= burst.until_ns + SECOND_NS for b in own):
             return False

@@ -30,7 +30,8 @@ def shaken_until_ns(onsets: Sequence[Onset], observed: Observed, evidence: Evide
         ]
         seconds.append([s for pair in own for s in _shaken_seconds(*pair, first_ns, onset.time_ns)])
         is_lost = own and own[0][0].is_open and not evidence.is_answering(code)
-        living += not (is_lost or (own and own[0][0].was_cut_short))
+        if not (is_lost or (own and own[0][0].was_cut_short)):
+            living += 1
     needed = 2 if living >= 2 else 1
     until_s = ceil_second(max(onset.time_ns for onset in firsts.values())) // SECOND_NS
     while True:

@@ -97,10 +97,13 @@ class Poll:
                 votes.awaited[code] = window
                 votes.is_quick_to_come |= away_km <= _QUICK_KM
             elif answer in (Answer.SHAKEN, Answer.FELL_SILENT):
-                votes.support += may_support
-            votes.calm += answer is Answer.CALM
-            votes.unclear += answer in (Answer.UNCLEAR, Answer.FAINT)
-            votes.faint += answer is Answer.FAINT and away_km <= _ALIKE_KM
+                votes.support += 1 if may_support else 0
+            elif answer is Answer.CALM:
+                votes.calm += 1
+            elif answer in (Answer.UNCLEAR, Answer.FAINT):
+                votes.unclear += 1
+                if answer is Answer.FAINT and away_km <= _ALIKE_KM:
+                    votes.faint += 1
             return answer is not Answer.UNREACHABLE
 
         for code, away_km in around[len(same_place) :]:

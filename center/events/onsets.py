@@ -113,7 +113,8 @@ def observe(
     for recording in recordings:
         # On a grid, so that what was worked out of a long recording serves the next turn too.
         start_ns = max(recording.key[1], (window[0] // _CONTEXT_NS - 1) * _CONTEXT_NS)
-        end_ns = min(recording.end_ns + _UNTOLD_NS * recording.is_open, window[1] + _CONTEXT_NS)
+        end_ns = recording.end_ns + _UNTOLD_NS if recording.is_open else recording.end_ns
+        end_ns = min(end_ns, window[1] + _CONTEXT_NS)
         real = (o.time_ns for o in triggers[recording.key] if not o.is_forced)
         if recording.station in evidence.layout.positions and start_ns <= end_ns:
             inside = tuple(time_ns for time_ns in real if start_ns <= time_ns <= end_ns)
