@@ -5,8 +5,9 @@ over within 2.5 s. Traffic is weak and fast, and a machine is steady.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import Enum, auto
+from itertools import zip_longest
 
 import msgspec
 import numpy as np
@@ -85,6 +86,7 @@ def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) 
         if not any(abs(known - at) <= PER_SECOND for known in taken):
             bursts.append(_judge(rest, at, levels.time_ns(at)))
             taken.append(at)
+    bursts += [_judge(rest, at, levels.time_ns(at)) for at in _outgrowths(rest, bursts)]
     judged = {burst.time_ns for burst in bursts}
     bursts += [Burst(time_ns) for time_ns in triggers_ns if time_ns not in judged]
     return sorted(bursts, key=lambda burst: burst.time_ns)
@@ -119,6 +121,18 @@ def _emergences(levels: Levels, least_gal: float) -> list[int]:
         risen = np.flatnonzero(is_risen)
         found += risen[np.diff(risen, prepend=-_PAUSE - 1) > _PAUSE].tolist()
     return sorted(found)
+
+
+def _outgrowths(levels: Levels, bursts: Sequence[Burst]) -> Iterator[int]:
+    """Where waves swell out of a lorry's or a pump's motion with no leap."""
+    own = sorted((b for b in bursts if b.shape is not Shape.KNOCK), key=lambda b: b.time_ns)
+    for burst, following in zip_longest(own, own[1:]):
+        least_gal = max(WEAK_GAL, _RISE * burst.felt_gal)
+        if burst.shape in (Shape.VIBRATION, Shape.HUM) and burst.later_felt_gal >= least_gal:
+            first = levels.index(burst.time_ns)
+            stop = max(first, levels.index(following.time_ns) - PER_SECOND) if following else None
+            grown = np.flatnonzero(held_gal(levels.felt_gal[first:stop]) >= least_gal)
+            yield from (grown[:1] + first).tolist()
 
 
 def _level_before(series: Floats, at: int) -> float:

@@ -205,7 +205,9 @@ class Judge:
             rings_on = (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
             return rings_on and self._bursts[following].peak_gal <= _S_TO_P * burst.felt_gal
         clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
-        return 2 * len(clear) < len({o.station for o in counted})
+        return len(clear) < len(
+            {o.station for o in counted if self._bursts[o].shape is burst.shape}
+        )
 
     def _is_dwarfed(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         """It faded by itself before far stronger shaking, which would have begun near it."""

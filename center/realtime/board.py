@@ -7,6 +7,7 @@ import msgspec
 
 from center.geo import Position
 from center.realtime.documents import LiveState, LiveStation, Peak
+from common.block import COMPONENTS
 from common.live.meter import QUIET_SHARE
 from common.utc import SECOND_NS, to_iso
 from common.wire import Heartbeat, Samples, Summary
@@ -94,6 +95,7 @@ class Watch:
         self._heard_ns = self._doubted_ns = 0
         self._shown = LiveStation(site.code, None, None, LiveState.SILENT, self._peak)
         self._quiet_below_gal: float | None = None  # while it is connected and can vouch for it
+        self._is_blind = False  # by its own word, no channel gives a signal
         self._calm_ns = 0  # when it last said that it had no record open
 
     def take(self, summary: Summary, now_ns: int) -> bool:
@@ -115,7 +117,9 @@ class Watch:
         if last and last.start_ns >= summary.start_ns and now_ns - self._heard_ns < _STALE_NS:
             return False
         is_late = now_ns - summary.start_ns - SECOND_NS > _STALE_NS
-        if is_late and recent is not None and recent < FELT:  # it may be shaking by now
+        if (
+            (is_late or self._is_blind) and recent is not None and recent < FELT
+        ):  # it may be shaking by now
             return False
         self.summaries.append(summary)
         self._heard_ns = now_ns
@@ -135,6 +139,7 @@ class Watch:
         if 0 <= now_ns - self._doubted_ns < _DOUBTED_NS:
             return
         health, self._quiet_below_gal = beat and beat.health, None
+        self._is_blind = bool(health and len(health.dead or ()) == len(COMPONENTS))
         if not (beat and health and health.mode == "triggered" and health.trigger_level_gal):
             return
         is_sampling = abs(beat.time_ns - (health.last_sample_ns or 0)) < _SAMPLED_NS
