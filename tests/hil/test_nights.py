@@ -37,6 +37,19 @@ def test_a_night_holds_and_fails_with_an_old_rule_put_back(name):
     assert campaign.play([seed], name).failures[seed][0].startswith(why)
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1240, id="waves swell out of a lorry"),
+        pytest.param(152, id="a station never calms between earthquakes"),
+        pytest.param(88, id="a pump follows a tilt"),
+        pytest.param(553, id="a tilt in the coda"),
+    ],
+)
+def test_a_rare_night_holds(seed):
+    assert campaign.play([seed]).failures == {}
+
+
 def test_local_triggers_among_a_hundred_stations_confirm_nothing():
     counts = confirmation.play_noise(2, 120, times_as_often=6)
     assert counts["local triggers"] > 5 and counts["false events"] == 0
