@@ -8,11 +8,14 @@ from center.measures import mercalli, peaks, spectra
 from center.measures.intensity import intensity
 from center.measures.motion import Motion, prepare, squared_norm
 from center.measures.quality import completeness
+from center.measures.quality.baseline import without_possible_step
 from center.measures.quality.channel import Clock, seconds_in
 from center.measures.quality.checks import clean, unchecked
 from center.measures.values import Measures, rounded
 from common.block import Floats
 from common.intensity import intensity_class, official_intensity
+
+_NO_MOTION = -10.0  # of intensity
 
 
 class Assessment(msgspec.Struct, frozen=True, eq=False):
@@ -46,6 +49,10 @@ def assess(
     start_reasons = tuple(completeness.start_reasons(good.acc_gal, rate_hz, measures.pga_gal))
     end_reasons = tuple(completeness.end_reasons(good.acc_gal, rate_hz, measures.pga_gal))
     is_cut = may_grow and (start_reasons or end_reasons or motion.valid is not None)
+    least = intensity(motion, is_cut=True) if is_cut else measures.intensity_raw
+    steady = without_possible_step(good.acc_gal, rate_hz) if may_grow and not is_trusted else None
+    if steady is not None and least is not None:
+        least = min(least, max(intensity(prepare(steady, rate_hz), is_cut=True), _NO_MOTION))
     return Assessment(
         measures,
         good.reasons,
@@ -53,7 +60,7 @@ def assess(
         end_reasons,
         good.notes,
         (good.first + int(squared_norm(motion.measured(motion.acc_gal)).argmax())) / rate_hz,
-        intensity(motion, is_cut=True) if is_cut else measures.intensity_raw,
+        least,
     )
 
 

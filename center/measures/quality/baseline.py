@@ -16,6 +16,7 @@ _LEAST_GAL = 0.5
 _NOTED_SHARE, _CORRECTED_SHARE, _LARGE_SHARE = 0.01, 0.05, 0.25  # of the record's level
 _DOUBT_S = 0.5  # in the time of a step that cannot be seen
 _TIMES_DOUBT = 5.0
+_SHORTEST_TILT_S = 0.3  # less does not count for the intensity
 _LARGEST_REMAINDER = 0.7  # of the velocity; a slow drift is no step, and leaves it as it was
 
 
@@ -55,6 +56,34 @@ def correct_baseline(channel: Channel, level_gal: float) -> None:
         gal[index - near : index + near] = np.nan
         outcome += ", and the second around it left out"
     channel.report([fault], outcome)
+
+
+def without_possible_step(acc_gal: Floats, rate_hz: float) -> Floats | None:
+    """For a record that ends in shaking, which hides a step from the check. None if it has none.
+
+    A channel that has not come back to its baseline may be tilting, so the record is cut there.
+    """
+    span, near, result = round(_LEVEL_S * rate_hz), round(2 * _DOUBT_S * rate_hz), None
+    stop = acc_gal.shape[1]
+    least_gal = (
+        _LARGE_SHARE * np.nanmax(np.fmax.reduce(acc_gal, 1) - np.fmin.reduce(acc_gal, 1)) / 2
+    )
+    for axis, gal in enumerate(acc_gal):
+        places = np.flatnonzero(np.isfinite(gal))
+        if len(places) < 2 * span:
+            continue
+        moved = gal[places] - np.median(gal[places[:span]])
+        step_gal = float(np.median(moved[-2 * span :]))
+        at = len(moved) - round(moved.sum() / step_gal) if abs(step_gal) > least_gal else 0
+        if span <= at <= len(moved) - span:
+            result = acc_gal.copy() if result is None else result
+            result[axis, places[at] :] -= step_gal
+            result[axis, places[at - near] : places[at + near]] = np.nan
+        elif len(back := np.flatnonzero(moved * np.sign(moved[-1]) < least_gal)):
+            stop = min(stop, int(places[back[-1]]) + 1)
+    if span < stop <= acc_gal.shape[1] - _SHORTEST_TILT_S * rate_hz:
+        return (acc_gal if result is None else result)[:, :stop]
+    return result
 
 
 def _half_levels(gal: Floats) -> list[float]:
