@@ -179,6 +179,9 @@ class Judge:
                 if most < CALL_OUTS[call_out] - _MEASURED_WITHIN:
                     yield f"false call-out: {call_out!r} at {alert.at_s}, for intensity {most:.1f}"
                     return
+                if (told := alert.document["event"]["max_intensity"]) > most + 2 * _MEASURED_WITHIN:
+                    yield f"too high: {told} at {alert.at_s}, for intensity {most:.1f}"
+                    return
 
     def _check_events(self) -> Iterator[str]:
         owners: list[int] = []

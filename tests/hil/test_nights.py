@@ -44,6 +44,7 @@ def test_a_night_holds_and_fails_with_an_old_rule_put_back(name):
         pytest.param(152, id="a station never calms between earthquakes"),
         pytest.param(88, id="a pump follows a tilt"),
         pytest.param(553, id="a tilt in the coda"),
+        pytest.param(1438, id="a tilt with the S wave", marks=pytest.mark.campaign),
     ],
 )
 def test_a_rare_night_holds(seed):
