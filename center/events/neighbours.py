@@ -96,7 +96,7 @@ class Poll:
             if answer is Answer.AWAITED:
                 votes.awaited[code] = window
                 votes.is_quick_to_come |= away_km <= _QUICK_KM
-            elif answer in (Answer.SHAKEN, Answer.FELL_SILENT):
+            elif answer is Answer.SHAKEN or (answer is Answer.FELL_SILENT and not is_brief):
                 votes.support += 1 if may_support else 0
             elif answer is Answer.CALM:
                 votes.calm += 1
