@@ -76,7 +76,8 @@ def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) 
     # The latest first, and each knock is taken out, so that no knock makes an earlier one last.
     rest, bursts = replace(levels, table=table), []
     for at in sorted(starts, reverse=True):
-        bursts.append(burst := _judge(rest, at, starts[at]))
+        is_after_s = sum(at - _BEFORE <= other < at for other in starts) > 1
+        bursts.append(burst := _judge(rest, at, starts[at], is_after_s))
         is_suspect = burst.shape is Shape.UNDECIDED and burst.felt_gal > WEAK_GAL
         if burst.shape is Shape.KNOCK or is_suspect:
             stop = None if burst.until_ns is None else levels.index(burst.until_ns)
@@ -140,7 +141,8 @@ def _level_before(series: Floats, at: int) -> float:
     return before[len(before) // 4] if before else 0.0
 
 
-def _judge(levels: Levels, at: int, time_ns: int) -> Burst:
+def _judge(levels: Levels, at: int, time_ns: int, is_after_s: bool = False) -> Burst:
+    """One that `is_after_s` follows two other rises, so it cannot be the S wave."""
     table = levels.table[max(at, 0) :]
     is_known = ~np.isnan(table[:, 0])
     if at < 0 or not is_known[:_LEAST_SEEN].any():
@@ -162,6 +164,8 @@ def _judge(levels: Levels, at: int, time_ns: int) -> Burst:
         return Burst(time_ns, Shape.KNOCK, time_ns + QUARTER_NS)
     head = table[loud[loud < max(_HUM_FROM, loud[0] + 1)]]
     shape = _shape(levels, at, table[:seen], loud, has_faded=bool(len(faded)))
+    if is_after_s and shape is Shape.LASTING and loud[-1] < _BRIEF:
+        shape = Shape.BRIEF
     until_ns = levels.time_ns(at + seen) if len(faded) else None
     if shape in (Shape.KNOCK, Shape.BRIEF):
         until_ns = _tail_end_ns(levels, at, at + seen)
