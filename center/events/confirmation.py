@@ -161,7 +161,9 @@ class Judge:
             return Cause.WAVES
         if votes.is_contradicted:
             return Cause.LOCAL
-        return Cause.UNDECIDED if votes.is_quick_to_come else Cause.WAVES
+        # What has lasted waits for nobody, or a neighbour's return would take it back.
+        is_awaited = votes.is_quick_to_come and burst.shape is not Shape.LASTING
+        return Cause.UNDECIDED if is_awaited else Cause.WAVES
 
     def _has_like(self, onset: Onset, members: Sequence[Onset], slack_s: float) -> bool:
         """Another place has shaken about as hard, at a time that one source explains."""
