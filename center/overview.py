@@ -19,11 +19,11 @@ from center.settings import CenterSettings
 from center.status import array_status, needing_attention
 from center.store.database import StoreError
 from center.store.store import DRILL_FOLDER, Store
+from common.intensity import CLASS_4_FLOOR
 from common.utc import DAY_NS, SECOND_NS
 
 _DRILL_SHOWN_NS = 3600 * SECOND_NS
 _LISTED, _DOUBTFUL = 8, 3
-_STRONG = 3.5  # class 4
 
 
 class Overview(msgspec.Struct, frozen=True):
@@ -84,7 +84,7 @@ def overview(store: Store, settings: CenterSettings, now_ns: int) -> Overview:
 
 def is_strong_and_unconfirmed(store: Store, event: EventSummary) -> bool:
     """And no operator has dismissed it."""
-    if event.confirmed or (event.max_intensity or 0) < _STRONG:
+    if event.confirmed or (event.max_intensity or 0) < CLASS_4_FLOOR:
         return False
     return store.rulings.of_event(event.id).dismissed_triggers is None
 

@@ -11,6 +11,7 @@ from common.block import Floats
 DURATION_S = 0.3
 CLASSES = ("0", "1", "2", "3", "4", "5-", "5+", "6-", "6+", "7")
 _CLASS_FLOORS = (0.5, 1.5, 2.5, 3.5, 4.5, 5.0, 5.5, 6.0, 6.5)
+CLASS_1_FLOOR, CLASS_4_FLOOR = _CLASS_FLOORS[0], _CLASS_FLOORS[3]
 RAW_CLASS_FLOORS = tuple(floor - 0.005 for floor in _CLASS_FLOORS)  # before the rounding
 _HIGH_CUT = (0.000155, 0.00134, 0.009664, 0.0557, 0.241, 0.694, 1.0)  # in (f / 10 Hz)²
 

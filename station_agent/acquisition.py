@@ -103,7 +103,7 @@ class Acquisition:
             self.last_sample_ns += by_ns
 
     @property
-    def is_blind(self) -> bool:
+    def lacks_valid_samples(self) -> bool:
         """Samples come, but for a second none has been valid."""
         return self._invalid >= self._device.rate_hz
 

@@ -96,9 +96,9 @@ class Station:
                 if sensor.hear(now_s):
                     self._report_health()
                 if acquisition:
-                    was_blind = acquisition.is_blind
+                    lacked = acquisition.lacks_valid_samples
                     acquisition.feed(reading)
-                    if acquisition.is_blind != was_blind:  # or it would be taken for calm
+                    if acquisition.lacks_valid_samples != lacked:  # or it would be taken for calm
                         self._report_health()
             case Opened():
                 sensor.open()
@@ -200,7 +200,7 @@ class Station:
         vital = live.vitals.summary() if live else Vital()
         return Condition(
             sensor_fault=sensor.fault(self._now_s) or (live.timing_fault if live else None),
-            vital=replace(vital, dead=COMPONENTS) if live and live.is_blind else vital,
+            vital=replace(vital, dead=COMPONENTS) if live and live.lacks_valid_samples else vital,
             sensor_c=sensor.state.temperature_c,
             measured_rate_hz=live.measured_rate_hz if live else None,
             last_sample_ns=acquisition.last_sample_ns if acquisition else None,

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import msgspec
 
 from center.documents import Status
-from center.events.parts import Interval, Measured
+from center.events.station_measures import Interval, Measured
 from center.file_measures import judge_record
 from center.measures.quality.channel import utc_clock
 from center.store.records import Imported

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 from center.events.evidence import Evidence
-from center.events.parts import warm_up
 from center.events.regrouping import regroup
+from center.events.station_measures import warm_up
 from center.events.tracker import Tracker
 from center.processes.pulse import Pulse
 from center.processes.turning import keep_turning

@@ -14,8 +14,8 @@ from center.events.duration import LULL_NS, shaken_until_ns
 from center.events.evidence import Evidence
 from center.events.groups import Group, add_stated, apply_seams
 from center.events.onsets import Observed
-from center.events.parts import Interval
 from center.events.passages import Links, gather
+from center.events.station_measures import Interval
 from center.geo import Position, separation_km
 from center.settings import EventsSection
 from center.store.events import CODA_NS, Cause, Onset

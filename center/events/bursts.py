@@ -76,18 +76,18 @@ def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) 
     # The latest first, and each knock is taken out, so that no knock makes an earlier one last.
     rest, bursts = replace(levels, table=table), []
     for at in sorted(starts, reverse=True):
-        is_after_s = sum(at - _BEFORE <= other < at for other in starts) > 1
-        bursts.append(burst := _judge(rest, at, starts[at], is_after_s))
+        follows_s_wave = sum(at - _BEFORE <= other < at for other in starts) > 1
+        bursts.append(burst := _judge(rest, at, starts[at], follows_s_wave))
         is_suspect = burst.shape is Shape.UNDECIDED and burst.felt_gal > WEAK_GAL
         if burst.shape is Shape.KNOCK or is_suspect:
             stop = None if burst.until_ns is None else levels.index(burst.until_ns)
             table[at:stop, :6] = np.nan
     taken = [levels.index(b.time_ns) for b in bursts if b.shape is not Shape.KNOCK]
-    for at in _emergences(rest, least_gal):
+    for at in _slow_rises(rest, least_gal):
         if not any(abs(known - at) <= PER_SECOND for known in taken):
             bursts.append(_judge(rest, at, levels.time_ns(at)))
             taken.append(at)
-    bursts += [_judge(rest, at, levels.time_ns(at)) for at in _outgrowths(rest, bursts)]
+    bursts += [_judge(rest, at, levels.time_ns(at)) for at in _rises_out_of_noise(rest, bursts)]
     judged = {burst.time_ns for burst in bursts}
     bursts += [Burst(time_ns) for time_ns in triggers_ns if time_ns not in judged]
     return sorted(bursts, key=lambda burst: burst.time_ns)
@@ -100,7 +100,7 @@ def held_gal(series: Floats) -> Floats:
 
 
 def jumps(levels: Levels, least_gal: float) -> list[int]:
-    """The quarters in which the felt level leaps far above what came before."""
+    """The quarters in which the felt level jumps far above what came before."""
     felt, found = levels.felt_gal, list[int]()
     is_jump = felt[3:] >= _JUMP * np.fmax(felt[:-3], felt[1:-2])
     is_jump &= (levels.total_gal[3:] >= least_gal) & levels.is_over_trigger[3:]
@@ -110,7 +110,7 @@ def jumps(levels: Levels, least_gal: float) -> list[int]:
     return found
 
 
-def _emergences(levels: Levels, least_gal: float) -> list[int]:
+def _slow_rises(levels: Levels, least_gal: float) -> list[int]:
     """Where motion passes the trigger level slowly, after a pause in it."""
     found: list[int] = []
     for series in (levels.total_gal, levels.low_gal):
@@ -124,8 +124,8 @@ def _emergences(levels: Levels, least_gal: float) -> list[int]:
     return sorted(found)
 
 
-def _outgrowths(levels: Levels, bursts: Sequence[Burst]) -> Iterator[int]:
-    """Where waves swell out of a lorry's or a pump's motion with no leap."""
+def _rises_out_of_noise(levels: Levels, bursts: Sequence[Burst]) -> Iterator[int]:
+    """Where waves swell out of a lorry's or a pump's motion with no jump."""
     own = sorted((b for b in bursts if b.shape is not Shape.KNOCK), key=lambda b: b.time_ns)
     for burst, following in zip_longest(own, own[1:]):
         least_gal = max(WEAK_GAL, _RISE * burst.felt_gal)
@@ -141,8 +141,8 @@ def _level_before(series: Floats, at: int) -> float:
     return before[len(before) // 4] if before else 0.0
 
 
-def _judge(levels: Levels, at: int, time_ns: int, is_after_s: bool = False) -> Burst:
-    """One that `is_after_s` follows two other rises, so it cannot be the S wave."""
+def _judge(levels: Levels, at: int, time_ns: int, follows_s_wave: bool = False) -> Burst:
+    """A rise that `follows_s_wave` has two others just before it, so it is no S wave itself."""
     table = levels.table[max(at, 0) :]
     is_known = ~np.isnan(table[:, 0])
     if at < 0 or not is_known[:_LEAST_SEEN].any():
@@ -164,7 +164,7 @@ def _judge(levels: Levels, at: int, time_ns: int, is_after_s: bool = False) -> B
         return Burst(time_ns, Shape.KNOCK, time_ns + QUARTER_NS)
     head = table[loud[loud < max(_HUM_FROM, loud[0] + 1)]]
     shape = _shape(levels, at, table[:seen], loud, has_faded=bool(len(faded)))
-    if is_after_s and shape is Shape.LASTING and loud[-1] < _BRIEF:
+    if follows_s_wave and shape is Shape.LASTING and loud[-1] < _BRIEF:
         shape = Shape.BRIEF
     until_ns = levels.time_ns(at + seen) if len(faded) else None
     if shape in (Shape.KNOCK, Shape.BRIEF):
@@ -174,11 +174,16 @@ def _judge(levels: Levels, at: int, time_ns: int, is_after_s: bool = False) -> B
     return Burst(time_ns, shape, until_ns, low_gal, float(head[:, 1].max()), later_gal)
 
 
+def _is_linear(table: Floats) -> bool:
+    power = np.square(table[:, 0])
+    return bool(power @ table[:, 5] >= _LINEAR * power.sum())
+
+
 def _end_of_knock(table: Floats) -> int | None:
     """Motion along one line that soon drops is over, though a pump or a lorry may go on."""
-    felt, power = table[: _BRIEF + 2, 1], np.square(table[:PER_SECOND, 0])
-    if not power @ table[:PER_SECOND, 5] >= _LINEAR * power.sum():
+    if not _is_linear(table[:PER_SECOND]):
         return None
+    felt = table[: _BRIEF + 2, 1]
     is_low = felt < _LARGEST_FADED_SHARE * np.maximum.accumulate(felt)
     dropped = np.flatnonzero(is_low[:-1] & is_low[1:])
     return int(dropped[0]) if len(dropped) else None
@@ -189,7 +194,7 @@ def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: 
     length, first_second = int(loud[-1]) + 1, table[loud[:PER_SECOND]]
     power = np.square(first_second[:, 0])
     is_artificial = (
-        power @ first_second[:, 5] >= _LINEAR * power.sum()
+        _is_linear(first_second)
         or np.square(first_second[:, 4]).sum() >= _WHITE_POWER * power.sum()
     )
     # An S wave close to its source is as brief as a knock, but it follows a P wave.

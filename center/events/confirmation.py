@@ -8,11 +8,11 @@ from msgspec.structs import replace
 
 from center.events.bursts import WAVES, WEAK_GAL, Burst, Shape
 from center.events.evidence import Evidence
-from center.events.neighbours import SLOWEST_WAVE_KMS, Poll, Votes
-from center.events.parts import Interval
+from center.events.neighbours import Poll, Votes
 from center.events.passages import REACH_LINKS, S_AFTER_P_S
-from center.layout import SAME_PLACE_KM, distances_km
+from center.events.station_measures import Interval
 from center.settings import EventsSection
+from center.station_layout import SAME_PLACE_KM, SLOWEST_WAVE_KMS, distances_km
 from center.store.events import Cause, Onset
 from common.utc import LATEST_NS, SECOND_NS, to_ns
 
@@ -149,7 +149,7 @@ class Judge:
         needs_support = burst.shape in (Shape.BRIEF, Shape.UNDECIDED) and burst.felt_gal >= WEAK_GAL
         if not is_confirmed or burst.shape is Shape.UNSEEN:
             return Cause.LOCAL if needs_support else Cause.WAVES
-        if not needs_support and self._has_like(onset, members, S_AFTER_P_S):
+        if not needs_support and self._has_similar_elsewhere(onset, members, S_AFTER_P_S):
             return Cause.WAVES
         if needs_support:
             votes = self._poll.votes_on_brief(onset.station, burst)
@@ -165,7 +165,9 @@ class Judge:
         is_awaited = votes.is_quick_to_come and burst.shape is not Shape.LASTING
         return Cause.UNDECIDED if is_awaited else Cause.WAVES
 
-    def _has_like(self, onset: Onset, members: Sequence[Onset], slack_s: float) -> bool:
+    def _has_similar_elsewhere(
+        self, onset: Onset, members: Sequence[Onset], slack_s: float
+    ) -> bool:
         """Another place has shaken about as hard, at a time that one source explains."""
         layout, least_gal = self._evidence.layout, self._bursts[onset].low_gal / _COMPARABLE
         for other in members:
@@ -178,10 +180,10 @@ class Judge:
                     return True
         return False
 
-    def _votes(self, onset: Onset, fellows: Sequence[Onset]) -> Votes:
+    def _votes(self, onset: Onset, counted: Sequence[Onset]) -> Votes:
         """One source for two stations lies half their distance from one of them, or further."""
         layout, burst = self._evidence.layout, self._bursts[onset]
-        others = [other for other in fellows if other.station != onset.station]
+        others = [other for other in counted if other.station != onset.station]
         low_gal, source_km = burst.low_gal, 0.0
         if others:
             points = layout.points_km(other.station for other in others)
@@ -196,11 +198,11 @@ class Judge:
     def _dates(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         burst, votes = self._bursts[onset], self._votes(onset, counted)
         if votes.is_doubted and not (
-            burst.felt_gal >= WEAK_GAL and self._has_like(onset, counted, _SAME_WAVE_S)
+            burst.felt_gal >= WEAK_GAL and self._has_similar_elsewhere(onset, counted, _SAME_WAVE_S)
         ):
             return False
         if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
-            return not self._is_dwarfed(onset, counted)
+            return not self._is_too_weak_to_be_first(onset, counted)
         # A P wave rings on until the S wave comes, and a lorry drives off.
         later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
         if following := next((o for o in later if self._bursts[o].shape in WAVES), None):
@@ -211,7 +213,7 @@ class Judge:
             {o.station for o in counted if self._bursts[o].shape is burst.shape}
         )
 
-    def _is_dwarfed(self, onset: Onset, counted: Sequence[Onset]) -> bool:
+    def _is_too_weak_to_be_first(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         """It faded by itself before far stronger shaking, which would have begun near it."""
         burst = self._bursts[onset]
         if burst.until_ns is None:
@@ -222,7 +224,9 @@ class Judge:
         if any(b.peak_gal >= least_gal and b.time_ns <= burst.until_ns + SECOND_NS for b in own):
             return False
         sooner = takewhile(lambda other: self._bursts[other].peak_gal < least_gal, counted)
-        return not self._has_like(onset, list(sooner), _SAME_WAVE_S)  # as a foreshock has
+        return not self._has_similar_elsewhere(
+            onset, list(sooner), _SAME_WAVE_S
+        )  # as a foreshock has
 
     def _is_lasting(self, onset: Onset) -> bool:
         return self._bursts[onset].shape is Shape.LASTING

@@ -12,10 +12,10 @@ from msgspec.structs import replace
 
 from center.events.bursts import Burst, find_bursts
 from center.events.levels import COLUMNS, PER_SECOND, Levels, level_table
-from center.events.parts import Interval, without
-from center.layout import Layout
+from center.events.station_measures import Interval, without
 from center.measures.intensity import intensity
 from center.measures.motion import prepare
+from center.station_layout import Layout
 from center.store.clocks import ClockErrors
 from center.store.database import StoreError
 from center.store.samples import join_blocks, read_blocks

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import msgspec
 
-from center.events.neighbours import SLOWEST_WAVE_KMS
-from center.events.parts import Interval
 from center.events.passages import S_AFTER_P_S
+from center.events.station_measures import Interval
 from center.geo import Position, distance_km, separation_km
+from center.station_layout import SLOWEST_WAVE_KMS
 from center.store.events import Cause, Onset
 from center.store.rulings import Seam
 from common.utc import SECOND_NS, to_ns

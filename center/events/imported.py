@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from center.documents import Hypocentre
 from center.events.accounting import Verdict, judge_imported
 from center.events.measuring import Measurer
-from center.events.parts import Measured
+from center.events.station_measures import Measured
 from center.store.events import Onset
 from center.store.records import Imported
 from center.store.stations import Station

@@ -8,18 +8,18 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from center.events.parts import Interval, Measured, Part, measure_part
+from center.events.station_measures import Interval, Measured, Part, measure_part
 from center.store.database import StoreError
 from center.store.samples import Samples, join_blocks, read_blocks
 from center.store.stations import Station
 from center.store.store import Store
+from common.intensity import CLASS_1_FLOOR
 from common.spans import Run, extend_runs
 from common.utc import SECOND_NS
 from common.wire import Repair
 
 _SPACING_S = 2.0  # between two measurements of a window that is still filling
 _CALM_SPACING_S, _PAUSE_S = 10.0, 1.5  # while calm blocks follow each other with no such pause
-_UNFELT = 0.5  # the intensity at which class 1 begins
 _LARGEST_BUSY_SHARE = 0.7
 _TURN_S = 1.0  # of measuring, after which a large event is written as far as it has come
 _CALM_SHARE = 0.5  # of the level that gives the intensity; the filter raises no wave by over 1.2
@@ -50,7 +50,7 @@ class Measurer:
         self._hasty = Counter[str]()
         self._entries: dict[str, _Entry] = {}
         # The runs last seen since its measurement, when, and whether all that is new is calm.
-        self._glances: dict[str, tuple[list[Run], float, bool]] = {}
+        self._unmeasured: dict[str, tuple[list[Run], float, bool]] = {}
         self._exact: dict[str, _Entry] = {}  # that wait to replace the carried ones together
         self._spent_s, self._is_large, self._asked = 0.0, False, 0
 
@@ -170,21 +170,21 @@ class Measurer:
             measured = Measured(reasons=(f"its samples cannot be read: {error}",))
         cost_s = time.process_time() - began_s
         self._spent_s += cost_s
-        self._glances.pop(station.code, None)
+        self._unmeasured.pop(station.code, None)
         return _Entry(station, runs, repairs, measured, now_s, cost_s, is_settled, part)
 
     def _can_wait(self, entry: _Entry, runs: list[Run], now_s: float) -> bool:
         """Its samples keep coming, and those that are new are too calm to count."""
         code, raw = entry.station.code, entry.measured.measures.intensity_raw
-        seen, since_s, is_calm = self._glances.get(code, (entry.runs, now_s, True))
+        seen, since_s, is_calm = self._unmeasured.get(code, (entry.runs, now_s, True))
         if raw is None or now_s >= entry.at_s + _CALM_SPACING_S:
             return False
         if runs != seen:
             first_s, end_s = seen[-1].end_s, runs[-1].end_s
             is_calm &= sum(r.blocks for r in runs) - sum(r.blocks for r in seen) == end_s - first_s
             new = self._read(entry.station, first_s, end_s) if is_calm else None
-            is_calm = new is not None and _is_calm(new, max(raw, _UNFELT))
-            self._glances[code] = runs, (since_s := now_s), is_calm
+            is_calm = new is not None and _is_calm(new, max(raw, CLASS_1_FLOOR))
+            self._unmeasured[code] = runs, (since_s := now_s), is_calm
         return is_calm and now_s < since_s + _PAUSE_S
 
     def _read(self, station: Station, start_s: int, end_s: int) -> Samples | None:

@@ -14,18 +14,17 @@ import numpy as np
 from center.events.bursts import WAVES, Burst, Shape, held_gal
 from center.events.evidence import Evidence
 from center.events.levels import PER_SECOND
-from center.events.parts import Interval
-from center.layout import SAME_PLACE_KM
+from center.events.station_measures import Interval
+from center.station_layout import SAME_PLACE_KM, SLOWEST_WAVE_KMS
 from common.utc import SECOND_NS, ceil_second, floor_second, to_ns
 
-SLOWEST_WAVE_KMS = 2.5
 _PLACES, _IN_SAME_PLACE = 6, 3
 _FAR_BELOW = 8.0  # times, which is more than soft ground makes of the same waves
 _MUCH_THE_SAME, _FAR_SOURCE_KM = 3.0, 200.0
 _SHALLOWEST_KM, _SPREADING, _ABSORBED_IN_KM = 5.0, 1.3, 150.0
 _STIRRED, _STILL_CALM = 1.6, 3.0  # times its level before
 _BEFORE_NS, _EARLIEST_NS, _AFTER_NS = 15 * SECOND_NS, 10 * SECOND_NS, 3 * SECOND_NS
-_HEARTBEAT_NS = 12 * SECOND_NS
+HEARD_BEFORE_NS = 12 * SECOND_NS  # a calm station's last heartbeat may be so old
 _PEAK_TO_LEVEL, _LEAST_SEEN = 3.0, 0.9
 _NOISE_GAL = 0.5
 _ALIKE_KM = 1.0
@@ -131,7 +130,7 @@ class Poll:
         if heard_ns is None or self._evidence.is_reachable(code, time_ns):
             return False
         latest_ns = time_ns + to_ns(away_km / SLOWEST_WAVE_KMS) + _AFTER_NS
-        return time_ns - _HEARTBEAT_NS <= heard_ns <= latest_ns
+        return time_ns - HEARD_BEFORE_NS <= heard_ns <= latest_ns
 
     def _answer(
         self, code: str, burst: Burst, away_km: float, least_gal: float

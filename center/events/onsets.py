@@ -6,7 +6,7 @@ import msgspec
 
 from center.events.bursts import Burst
 from center.events.evidence import Evidence, Shaking
-from center.events.parts import Interval
+from center.events.station_measures import Interval
 from center.store.clocks import ClockErrors
 from center.store.events import Onset
 from center.store.records import Imported

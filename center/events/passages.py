@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 import numpy as np
 
 from center.events.bursts import Burst
-from center.events.neighbours import SLOWEST_WAVE_KMS
-from center.layout import Layout, distances_km
+from center.station_layout import SLOWEST_WAVE_KMS, Layout, distances_km
 from center.store.events import Onset
 from common.utc import SECOND_NS
 

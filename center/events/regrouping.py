@@ -11,7 +11,7 @@ from center.events.association import Association
 from center.events.evidence import Evidence
 from center.events.groups import Group
 from center.events.onsets import Observed, observe, records_between
-from center.events.parts import Interval
+from center.events.station_measures import Interval
 from center.settings import EventsSection
 from center.store.changes import Change
 from center.store.events import Cause, Grouping, Onset

@@ -2,13 +2,14 @@
 
 from center.documents import EventStation
 from center.events.accounting import Facts
-from center.events.parts import Measured
+from center.events.neighbours import HEARD_BEFORE_NS
+from center.events.station_measures import Measured
 from center.store.events import CODA_NS, Grouping
 from center.store.stations import Contact
 from common.utc import SECOND_NS, from_iso
 
 _SILENT_S = 2.0  # with no new sample, from a station that does not answer either
-_HEARTBEAT_NS, _AFTER_SHAKING_NS = 12 * SECOND_NS, 5 * SECOND_NS
+_AFTER_SHAKING_NS = 5 * SECOND_NS
 
 
 def has_stopped(facts: Facts, contact: Contact, idle_s: float) -> bool:
@@ -29,7 +30,7 @@ def cut_off_ns(row: EventStation, facts: Facts, contact: Contact, event: Groupin
     elif last_ns >= event.end_ns - SECOND_NS:
         return None
     shaken_ns = event.limit_ns - CODA_NS + _AFTER_SHAKING_NS
-    return last_ns if event.first_trigger_ns - _HEARTBEAT_NS <= last_ns <= shaken_ns else None
+    return last_ns if event.first_trigger_ns - HEARD_BEFORE_NS <= last_ns <= shaken_ns else None
 
 
 def has_missed_shaking(measured: Measured, event: Grouping) -> bool:

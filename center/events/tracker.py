@@ -22,10 +22,10 @@ from center.events.accounting import STALL_S, Facts, judge_asked, judge_triggere
 from center.events.imported import files_of, imported_part, stated_hypocentre
 from center.events.measuring import Measurer
 from center.events.onsets import records_between
-from center.events.parts import Interval, Measured, Part
 from center.events.passages import REACH_LINKS
-from center.events.rows import as_lower_bound, overruled_row, row_of, with_silence
 from center.events.silence import cut_off_ns, has_missed_shaking, has_stopped
+from center.events.station_measures import Interval, Measured, Part
+from center.events.station_rows import as_lower_bound, overruled_row, row_of, with_silence
 from center.events.window import Window
 from center.geo import Position, is_within, separation_km
 from center.measures import method

@@ -2,7 +2,7 @@
 
 import msgspec
 
-from center.events.parts import Interval, LeftOut
+from center.events.station_measures import Interval, LeftOut
 from center.store.events import Cause, Grouping, Onset
 from common.utc import SECOND_NS, floor_second
 

@@ -7,13 +7,13 @@ heartbeat may be ten seconds away, so while waves may be passing it must answer 
 from collections.abc import Callable
 
 from center.ingest.sessions import Moment, Sessions
-from center.layout import Layout
+from center.station_layout import SLOWEST_WAVE_KMS, Layout
 from common import wire
 
 # An empty window, which a station of any release answers at once. No stored request has this id.
 PROBE = wire.Request(0, 0, 0)
 _NEIGHBOURS, _COVERED = 8, 32
-_FURTHEST_KM, _SLOWEST_WAVE_KMS, _AFTER_WAVES_S = 300.0, 2.5, 30.0
+_FURTHEST_KM, _AFTER_WAVES_S = 300.0, 30.0
 _TOGETHER_S, _COVERED_S = 30.0, 5.0
 _SPACING_S, _OVERDUE_S = 0.75, 1.25
 _NEVER = float("-inf")
@@ -72,5 +72,5 @@ class Probes:
             self._watch(code, away_km, now)
 
     def _watch(self, station: str, away_km: float, now: Moment) -> None:
-        until_s = now.steady_s + away_km / _SLOWEST_WAVE_KMS + _AFTER_WAVES_S
+        until_s = now.steady_s + away_km / SLOWEST_WAVE_KMS + _AFTER_WAVES_S
         self._until_s[station] = max(until_s, self._until_s.get(station, _NEVER))

@@ -14,13 +14,13 @@ from msgspec.structs import replace
 
 from center.ingest import allowance
 from center.ingest.allowance import HOUR_CHANGE, Allowance, Share
-from center.ingest.clocks import ClockWatch
+from center.ingest.clock_watch import ClockWatch
 from center.ingest.control import Control
 from center.ingest.probes import PROBE, Probes
 from center.ingest.sessions import Moment, Peer, Session, Sessions
-from center.layout import Layout
 from center.realtime import board
 from center.realtime.board import Overdue, is_live
+from center.station_layout import Layout
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change, coalesce
 from center.store.clocks import ClockError

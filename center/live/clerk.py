@@ -10,8 +10,8 @@ from msgspec.structs import replace
 from center.agency.intake import take_quake
 from center.documents import OWN, Service
 from center.geo import distance_km
-from center.live.peaks import StoredPeaks
 from center.live.sites import on_ground, target_sites
+from center.live.stored_peaks import StoredPeaks
 from center.processes.turning import keep_turning
 from center.realtime.board import Site
 from center.realtime.documents import EARTHQUAKE_LIFE_S, Estimate, Peak

@@ -22,13 +22,13 @@ def intensity(motion: Motion, is_cut: bool = False) -> float:
     spectrum *= spectrum_gain(length, motion.rate_hz)
     squares = squared_norm(motion.measured(np.fft.irfft(spectrum, length)))
     if is_cut:
-        squares *= np.square(_trust(motion))
+        squares *= np.square(_edge_weights(motion))
     rank = length - samples_needed(motion.rate_hz)
     squares.partition(rank)
     return intensity_of_level(math.sqrt(squares[rank])) if squares[rank] > 0 else -math.inf
 
 
-def _trust(motion: Motion) -> Floats:
+def _edge_weights(motion: Motion) -> Floats:
     """For each sample, by its distance from the record's ends and gaps."""
     length = motion.acc_gal.shape[1]
     edges = [0, length]

@@ -8,6 +8,7 @@ import msgspec
 from center.geo import Position
 from center.realtime.documents import LiveState, LiveStation, Peak
 from common.block import COMPONENTS
+from common.intensity import CLASS_1_FLOOR
 from common.live.meter import QUIET_SHARE
 from common.utc import SECOND_NS, to_iso
 from common.wire import Heartbeat, Samples, Summary
@@ -18,7 +19,6 @@ _SAMPLED_NS = 2 * SECOND_NS  # a station tells at once of a sensor that is silen
 _MINUTE_NS = 60 * SECOND_NS
 _DOUBTED_NS = 2 * SECOND_NS  # after which the store has heard of a doubt too
 _KEPT = 8
-FELT = 0.5  # the intensity at which class 1 begins
 _MISSED = 0.1  # in intensity; a stored peak that is so much higher was not seen live
 _NEAR_PEAK = 1.0  # in intensity; what is lost under this much weaker shaking was no peak
 _NO_PEAK = Peak()
@@ -95,20 +95,16 @@ class Watch:
         self._heard_ns = self._doubted_ns = 0
         self._shown = LiveStation(site.code, None, None, LiveState.SILENT, self._peak)
         self._quiet_below_gal: float | None = None  # while it is connected and can vouch for it
-        self._is_blind = False  # by its own word, no channel gives a signal
+        self._has_no_signal = False  # by its own word, no channel gives a signal
         self._calm_ns = 0  # when it last said that it had no record open
 
     def take(self, summary: Summary, now_ns: int) -> bool:
         """Returns whether it is the newest. A late one still counts for the peak."""
-        intensity, pga = _rounded(summary.intensity), _rounded(summary.pga_gal)
-        recent, below_gal = _rounded(summary.recent_intensity), None
-        pgv, si = _rounded(summary.pgv_cms), _rounded(summary.si_cms)
-        displacement = _rounded(summary.displacement_cm)
+        peak, recent, below_gal = peak_of(summary), _rounded(summary.recent_intensity), None
+        intensity, pga, pgv, si, displacement, _ = msgspec.structs.astuple(peak)
         if recent is None and si is None and intensity is not None:  # a quiet station's bound
             recent, below_gal = intensity, pga
         else:
-            is_bound = summary.is_bound and _is_near(summary.recent_intensity, summary.intensity)
-            peak = Peak(intensity, pga, pgv, si, displacement, is_bound)
             minute = summary.start_ns // _MINUTE_NS
             known = self._peaks.get(minute)
             if (of_minute := higher(known or _NO_PEAK, peak)) != known:
@@ -117,9 +113,8 @@ class Watch:
         if last and last.start_ns >= summary.start_ns and now_ns - self._heard_ns < _STALE_NS:
             return False
         is_late = now_ns - summary.start_ns - SECOND_NS > _STALE_NS
-        if (
-            (is_late or self._is_blind) and recent is not None and recent < FELT
-        ):  # it may be shaking by now
+        is_calm = recent is not None and recent < CLASS_1_FLOOR
+        if is_calm and (is_late or self._has_no_signal):  # the ground may be shaking by now
             return False
         self.summaries.append(summary)
         self._heard_ns = now_ns
@@ -139,7 +134,7 @@ class Watch:
         if 0 <= now_ns - self._doubted_ns < _DOUBTED_NS:
             return
         health, self._quiet_below_gal = beat and beat.health, None
-        self._is_blind = bool(health and len(health.dead or ()) == len(COMPONENTS))
+        self._has_no_signal = bool(health and len(health.dead or ()) == len(COMPONENTS))
         if not (beat and health and health.mode == "triggered" and health.trigger_level_gal):
             return
         is_sampling = abs(beat.time_ns - (health.last_sample_ns or 0)) < _SAMPLED_NS

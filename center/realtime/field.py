@@ -6,10 +6,10 @@ from center.geo import position_of
 from center.maps.observations import Observation, Source, Standing
 from center.maps.quantities import Quantity
 from center.realtime.documents import SURE_KM, Frame, LiveStation, View
-from common.intensity import intensity_of_level
+from common.intensity import CLASS_1_FLOOR, intensity_of_level
 
 _QUIET_AT_MOST = 0.4  # class 0, however high a station's trigger level is
-_FELT, _ALONE_ABOVE = 0.5, 1.5
+_ALONE_ABOVE = 1.5
 
 
 def shown_intensity(station: LiveStation, view: View) -> float | None:
@@ -28,7 +28,11 @@ def is_calm(station: LiveStation, view: View) -> bool:
 def lone_station(stations: Sequence[LiveStation], view: View) -> LiveStation | None:
     """The only one that shakes. It may have been kicked, so it must paint no area."""
     values = ((shown_intensity(station, view), station) for station in stations)
-    felt = [(value, station) for value, station in values if value is not None and value >= _FELT]
+    felt = [
+        (value, station)
+        for value, station in values
+        if value is not None and value >= CLASS_1_FLOOR
+    ]
     return felt[0][1] if len(felt) == 1 and felt[0][0] >= _ALONE_ABOVE else None
 
 

@@ -9,8 +9,7 @@ from center.realtime.documents import (
     WarningState,
 )
 from center.replay.documents import Second
-
-_FELT = 0.5
+from common.intensity import CLASS_1_FLOOR
 
 
 class Tally:
@@ -51,7 +50,7 @@ class Tally:
             Second(
                 frame.time if self.is_dated else None,
                 sum(station.state is LiveState.LIVE for station in frame.stations),
-                sum(intensity >= _FELT for intensity, _ in now),
+                sum(intensity >= CLASS_1_FLOOR for intensity, _ in now),
                 strongest,
                 where,
                 len({target.target for warning in active for target in warning.targets}),

@@ -14,8 +14,8 @@ import numpy as np
 
 from center.drills.earthquake import Earthquake
 from center.events.tracker import Tracker
-from center.layout import Layout
 from center.settings import EventsSection
+from center.station_layout import SLOWEST_WAVE_KMS, Layout
 from center.store.store import Store
 from common.errors import YureError
 from common.station_settings import TriggerSection
@@ -90,7 +90,8 @@ def _steps_s(array: SparseArray, layout: Layout) -> list[int]:
         for its_s, other in triggers[max(0, at - 5) : at]:
             if (
                 other != code
-                and second - its_s <= layout.distance_km(code, other) / 2.5 + _TOGETHER_S
+                and second - its_s
+                <= layout.distance_km(code, other) / SLOWEST_WAVE_KMS + _TOGETHER_S
             ):
                 steps_s.update(range(second + 1, second + _WATCHED_S))
     return sorted(steps_s)

@@ -8,7 +8,7 @@ from random import Random
 import msgspec
 
 from center.events.analysis import Analysis
-from center.events.parts import warm_up
+from center.events.station_measures import warm_up
 from center.ingest.receiver import Receiver
 from center.ingest.sessions import Moment, Peer
 from center.settings import CenterSettings

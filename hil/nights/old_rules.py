@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from hil.rewriting import rewritten
 
 _JUDGE, _ASSOCIATION = "center.events.confirmation:Judge", "center.events.association:Association"
-_WINDOW, _CLOCKS = "center.events.window:Window", "center.ingest.clocks:ClockWatch"
+_WINDOW, _CLOCKS = "center.events.window:Window", "center.ingest.clock_watch:ClockWatch"
 _ANY_TRIGGER = f"{_JUDGE}.may_be_waves", " and self._bursts[onset].shape not in _LOCAL", ""
 _IN_TIME = "passage[0].time_ns <= earlier.limit_ns - CODA_NS + LULL_NS"
 

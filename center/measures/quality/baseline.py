@@ -15,7 +15,7 @@ _LEVEL_S = 4.0
 _LEAST_GAL = 0.5
 _NOTED_SHARE, _CORRECTED_SHARE, _LARGE_SHARE = 0.01, 0.05, 0.25  # of the record's level
 _DOUBT_S = 0.5  # in the time of a step that cannot be seen
-_TIMES_DOUBT, _PLAIN_SHARE = 5.0, 0.1
+_TIMES_DOUBT, _CLEAR_SHARE = 5.0, 0.1
 _SHORTEST_TILT_S = 0.3  # less does not count for the intensity
 _LARGEST_REMAINDER = 0.7  # of the velocity; a slow drift is no step, and leaves it as it was
 
@@ -37,7 +37,7 @@ def correct_baseline(channel: Channel, level_gal: float) -> None:
     if not span <= at <= len(known) - span:
         return
     near = channel.samples(_DOUBT_S, least=2)
-    at = _plain_crossing(known - first_gal, step_gal, span) or at
+    at = _midpoint_of_clear_step(known - first_gal, step_gal, span) or at
     rises = np.diff(known[at - near : at + near]) * np.sign(step_gal)
     is_seen = rises.max() > max(abs(step_gal) / 2, 2 * np.sort(rises)[-2])
     if is_seen:
@@ -87,13 +87,13 @@ def without_possible_step(acc_gal: Floats, rate_hz: float) -> Floats | None:
     return result
 
 
-def _plain_crossing(moved_gal: Floats, step_gal: float, span: int) -> int | None:
-    """Of a step that dwarfs the waves around it. In a long record the velocity tells it badly."""
+def _midpoint_of_clear_step(moved_gal: Floats, step_gal: float, span: int) -> int | None:
+    """Of a step far larger than the waves. In a long record the velocity gives its time badly."""
     at = int((moved_gal / step_gal - 0.5).cumsum().argmin()) + 1
     if not span <= at <= len(moved_gal) - span:
         return None
     sides = moved_gal[at - span : at - span // 4], moved_gal[at + span // 4 : at + span] - step_gal
-    return at if max(np.abs(side).mean() for side in sides) < _PLAIN_SHARE * abs(step_gal) else None
+    return at if max(np.abs(side).mean() for side in sides) < _CLEAR_SHARE * abs(step_gal) else None
 
 
 def _half_levels(gal: Floats) -> list[float]:

@@ -8,9 +8,10 @@ from collections.abc import Collection, Mapping
 from msgspec.structs import replace
 
 from center.documents import SOURCES, DataSource, Event, Status
-from center.realtime.board import FELT, higher, peak_of
+from center.realtime.board import higher, peak_of
 from center.realtime.documents import Peak
 from center.store.store import Store
+from common.intensity import CLASS_1_FLOOR
 from common.origin import Origin
 from common.utc import SECOND_NS, from_iso
 
@@ -84,6 +85,6 @@ def _of_event(event: Event, before: Mapping[str, Peak]) -> dict[str, Peak]:
         elif row.intensity_raw is None:
             if is_bound:
                 peaks[row.station] = peak
-        elif row.status is not Status.QUIET or row.intensity_raw >= FELT:
+        elif row.status is not Status.QUIET or row.intensity_raw >= CLASS_1_FLOOR:
             peaks[row.station] = peak
     return peaks

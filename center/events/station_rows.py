@@ -4,7 +4,7 @@ from msgspec.structs import asdict, replace
 
 from center.documents import EventStation, Overruling, Status
 from center.events.accounting import Verdict
-from center.events.parts import Measured
+from center.events.station_measures import Measured
 from center.measures.values import Measures
 from center.store.rulings import StationRuling
 from center.store.stations import Station

@@ -18,8 +18,8 @@ from common.block import COMPONENTS, Floats
 from common.origin import Origin
 from common.utc import SECOND_NS
 
-_NEWEST_S, _CONTEXT_S = 10, 6  # in which a leap may not have been judged, and to tell one by
-_LEAP_GAL = 2.0
+_NEWEST_S, _CONTEXT_S = 10, 6  # in which a jump may not have been judged, and to tell one by
+_JUMP_GAL = 2.0
 _COUNTS_FROM, _PGA_COUNTS_FROM = 0.05, 1.1  # what a knock must add to be left out
 
 Interval = tuple[int, int]  # start and end, in nanoseconds
@@ -37,7 +37,7 @@ class Part(msgspec.Struct, frozen=True):
     window: Interval  # in array time
     clock_ahead_s: int = 0
     left_out: tuple[LeftOut, ...] = ()
-    judged_ns: tuple[int, ...] | None = None  # any other leap must wait until it is judged too
+    judged_ns: tuple[int, ...] | None = None  # any other jump must wait until it is judged too
 
 
 class Measured(msgspec.Struct, frozen=True):
@@ -53,7 +53,7 @@ class Measured(msgspec.Struct, frozen=True):
     end_reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     least_intensity: float | None = None
-    is_provisional: bool = False  # a leap that nobody has judged is left out
+    is_provisional: bool = False  # a jump that nobody has judged is left out
 
 
 def without(samples: Samples, spans: Iterable[Interval]) -> Floats:
@@ -78,7 +78,7 @@ def without(samples: Samples, spans: Iterable[Interval]) -> Floats:
     return acc_gal
 
 
-def _unjudged_leap(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | None:
+def _unjudged_jump(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | None:
     """A block can arrive between the judging of triggers and the measuring."""
     rate_hz, seconds = samples.rate_hz, samples.acc_gal.shape[1] // samples.rate_hz
     count = min(seconds, _NEWEST_S + _CONTEXT_S)
@@ -86,7 +86,7 @@ def _unjudged_leap(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | N
     levels = Levels(
         samples.start_ns // SECOND_NS + seconds - count, table.reshape(PER_SECOND * count, -1)
     )
-    for at in jumps(levels, _LEAP_GAL):
+    for at in jumps(levels, _JUMP_GAL):
         time_ns = levels.time_ns(at)
         is_new = at >= PER_SECOND * (count - _NEWEST_S)
         if is_new and all(abs(time_ns - known_ns) > SECOND_NS for known_ns in judged_ns):
@@ -94,7 +94,7 @@ def _unjudged_leap(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | N
     return None
 
 
-def _assess_part(samples: Samples, part: Part, scale: float, leap: Interval | None) -> Assessment:
+def _assess_part(samples: Samples, part: Part, scale: float, jump: Interval | None) -> Assessment:
     """Without what is undecided, and without what is local where that changes a measure."""
     clock = utc_clock(samples.start_ns)
 
@@ -102,7 +102,7 @@ def _assess_part(samples: Samples, part: Part, scale: float, leap: Interval | No
         acc_gal = without(samples, spans) if spans else samples.acc_gal
         return assess(acc_gal, samples.rate_hz, scale, clock, may_grow=True)
 
-    undecided = [one[:2] for one in part.left_out if not one.is_local] + ([leap] if leap else [])
+    undecided = [one[:2] for one in part.left_out if not one.is_local] + ([jump] if jump else [])
     whole, local = assessed(undecided), [one[:2] for one in part.left_out if one.is_local]
     if not local or whole.measures.intensity_raw is None:
         return whole
@@ -130,10 +130,10 @@ def measure_part(
     scale = max(
         scale for scale, has in zip(samples.gal_per_count, exists.tolist(), strict=True) if has
     )
-    leap = None
+    jump = None
     if part.judged_ns is not None and not (is_settled or is_trusted):
-        leap = _unjudged_leap(samples, part.judged_ns)
-    assessment = _assess_part(samples, part, scale, leap)
+        jump = _unjudged_jump(samples, part.judged_ns)
+    assessment = _assess_part(samples, part, scale, jump)
     reasons, notes = (*samples.reasons, *assessment.reasons), (*samples.notes, *assessment.notes)
     if is_trusted:
         flags = (*reasons, *assessment.start_reasons, *assessment.end_reasons)
@@ -156,7 +156,7 @@ def measure_part(
         assessment.end_reasons,
         notes,
         assessment.least_intensity,
-        leap is not None,
+        jump is not None,
     )
 
 

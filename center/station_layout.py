@@ -9,6 +9,7 @@ from center.geo_arrays import as_arrays, to_space_km
 from common.block import Floats
 
 SAME_PLACE_KM = 0.2  # sensors in one building feel the same doors and lorries
+SLOWEST_WAVE_KMS = 2.5
 _NOWHERE_KM = (1e6, 0, 0)  # stations of unknown position are together, and far from all others
 _LISTED = 128
 
