@@ -1,5 +1,6 @@
 """The JSON documents that commands print and the console serves. Their keys are public."""
 
+from collections.abc import Sequence
 from enum import StrEnum
 
 from msgspec import Struct
@@ -75,6 +76,8 @@ class FileRecord(Measures, frozen=True):
     reasons: tuple[str, ...]
     notes: tuple[str, ...]  # remarks that cost no samples
     method: str
+    sensor_depth_m: float | None = None
+    ground_level: bool = True  # if not, it is left out of maps
 
 
 class Reprocessed(FileRecord, frozen=True, kw_only=True):
@@ -118,6 +121,17 @@ class EventStation(Measures, frozen=True):
     overruled: Overruling | None = None
     silent_since: str | None = None  # it was cut off in the shaking, which may have been far harder
     clock_offset_s: int | None = None  # its own clock was so far ahead, and its times are corrected
+    left_out: tuple[str, ...] = ()  # what is not measured between start and end, each as START/END
+    sensor_depth_m: float | None = None
+    floor: int | None = None
+    ground_level: bool = True  # if not, it makes neither the maps nor the event's class
+
+
+def ground_rows(rows: Sequence[EventStation]) -> list[EventStation]:
+    """Those at ground level, or all if none of those has any part in the event."""
+    ground = [row for row in rows if row.ground_level]
+    absent = (Status.OFFLINE, Status.EXCLUDED)
+    return ground if any(r.status not in absent or r.overruled for r in ground) else list(rows)
 
 
 OWN = "early estimate"  # the array's own, in place of an agency
@@ -153,6 +167,7 @@ class EventSummary(Struct, frozen=True, kw_only=True):
     review: Review = Review.PRELIMINARY
     hypocentre: Hypocentre | None = None
     called_by_agency: bool = False  # its own triggers are too few to confirm it
+    dismissed: bool = False
 
 
 class Event(EventSummary, frozen=True, kw_only=True):
@@ -264,6 +279,11 @@ class StationEntry(Struct, frozen=True):
     ground_class: str | None
     soil_log: tuple[SoilLayer, ...]
     note: str | None
+    own_gal_per_count: tuple[float | None, ...] | None  # as the station last told it
+    sensor_depth_m: float | None
+    floor: int | None
+    elevation_m: float | None
+    ground_level: bool
 
 
 class CommandEntry(Struct, frozen=True):

@@ -8,7 +8,7 @@ from center.formats.record import Record, coarsest_scale
 from center.measures import method
 from center.measures.motion import prepare
 from center.measures.peaks import HIGH_PASS_HZ
-from center.measures.quality.checks import clean
+from center.measures.quality.checks import Cleaned, clean, unchecked
 from center.measures.quality.completeness import end_reasons, start_reasons
 from center.measures.spectra import Spectra
 from center.measures.summary import assess
@@ -17,15 +17,13 @@ from common.block import COMPONENTS, Floats
 from common.utc import to_iso
 
 
-def measure_record(
-    record: Record, high_pass_hz: float = HIGH_PASS_HZ, is_trusted: bool = False
-) -> FileRecord:
+def measure_record(record: Record, high_pass_hz: float = HIGH_PASS_HZ) -> FileRecord:
     found = assess(
         record.acc_gal,
         record.rate_hz,
         coarsest_scale(record),
         high_pass_hz=high_pass_hz,
-        is_trusted=is_trusted,
+        is_trusted=record.is_accepted,
     )
     reasons = (*record.reasons, *found.reasons, *found.start_reasons, *found.end_reasons)
     status, reasons = judge_record(found.measures.pga_gal is not None, reasons)
@@ -44,12 +42,21 @@ def measure_record(
         reasons=reasons,
         notes=(*record.notes, *found.notes),
         method=method.of_measures(high_pass_hz),
+        sensor_depth_m=record.depth_m,
+        ground_level=record.ground_level,
         **asdict(found.measures),
     )
 
 
+def checked(record: Record) -> Cleaned:
+    """Its samples after quality control, unless an operator has accepted them all."""
+    if record.is_accepted:
+        return unchecked(record.acc_gal, record.rate_hz)
+    return clean(record.acc_gal, record.rate_hz, coarsest_scale(record))
+
+
 def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordSpectra:
-    good = clean(record.acc_gal, record.rate_hz, coarsest_scale(record))
+    good = checked(record)
     reasons, spectra = (*record.reasons, *good.reasons), None
     if good.acc_gal is not None:
         motion = prepare(good.acc_gal, record.rate_hz)

@@ -4,23 +4,28 @@ from collections.abc import Iterable
 
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
+from center.completing import as_counted, fitted
 from center.documents import EventSummary
 from center.formats.codes import choose_code, identity
 from center.formats.counts import Counted, to_blocks, to_counts, whole_rate
 from center.formats.record import Record
 from center.formats.source import FormatError
-from center.geo import SAME_SITE_KM, Position, distance_km, position_of
+from center.geo import SAME_SITE_KM, distance_km, position_of
 from center.measures.motion import prepare, squared_norm
+from center.mounting import BOREHOLE, SURFACE, depth_under
+from center.stations.history import fill_in_place
 from center.store.blocks import HOUR_S, Arrival
 from center.store.changes import Change
 from center.store.epochs import epoch_of
+from center.store.reader import read_blocks, select
 from center.store.records import Imported
-from center.store.samples import join_blocks, read_current_blocks
+from center.store.samples import join_blocks
 from center.store.stations import Amendment, Station
 from center.store.store import Store
 from common import wire
-from common.block import COMPONENTS, MAX_RATE_HZ, encode_block
+from common.block import COMPONENTS, MAX_RATE_HZ, Block, encode_block
 from common.origin import Origin
 from common.spans import SpanSet
 from common.utc import LATEST_NS, SECOND_NS
@@ -79,17 +84,21 @@ class Importer:
         start_s = counted.start_ns // SECOND_NS
         with store.transaction():
             station = self._station(record)
-        if not counted.valid.any(axis=1).all():
-            record = self._with_held_components(record, station.code, start_s, int(seconds) + 2)
-            counted = to_counts(record)
-        epoch = _fingerprint(counted, rate_hz)
-        is_own = station.key and store.blocks.runs(
-            station.code, start_s, start_s + int(seconds) + 1
-        )
-        if is_own or store.records.has_epoch(station.code, epoch):
+            self._fill_in(station, record)
+        if station.key:
+            own = self._as_its_own(record, station, start_s, int(seconds) + 2)
+        else:
+            own = self._with_held_components(record, station, start_s, int(seconds) + 2)
+        if own is not None and own is not record:
+            record, counted = own, to_counts(own)
+        if own is None or store.records.has_epoch(
+            station.code, epoch := _fingerprint(counted, rate_hz)
+        ):
             self.report.known_records += 1
             return
-        blocks = to_blocks(counted, rate_hz, epoch)
+        blocks, start_s = to_blocks(counted, rate_hz, epoch), counted.start_ns // SECOND_NS
+        if station.key:  # as it would have, since they may carry its own record on
+            blocks = [_marking_shaking(block) for block in blocks]
         arrivals = [Arrival.of(station.code, encode_block(b), b.head.start_ns) for b in blocks]
         trigger, peak_gal = _trigger(record, counted.start_ns)
         told = wire.Record(
@@ -114,16 +123,28 @@ class Importer:
                 *((quake.depth_km, quake.magnitude) if quake else ()),
             )
             store.records.put_imported(station.code, told, imported)
-            self._note_move(station, position_of(record.lat, record.lon), told)
+            self._note_move(store.station(station.code), record, told)
             store.changes.add(Change(told.start_ns, told.end_ns, True))
         self.report.new_records += 1
         self._triggers.add((station.code, trigger.time_ns))
 
+    def _as_its_own(
+        self, record: Record, station: Station, start_s: int, seconds: int
+    ) -> Record | None:
+        """None if the station has sent all of it."""
+        selection = select(self._store, station.code, start_s - 1, start_s + seconds)
+        sent = read_blocks(self._store, replace(selection.timed, with_imported=False))
+        return fitted(record, station, sent) if sent else as_counted(record, station)
+
     def _with_held_components(
-        self, record: Record, code: str, start_s: int, seconds: int
+        self, record: Record, station: Station, start_s: int, seconds: int
     ) -> Record:
         """The components of a record may be imported one file at a time."""
-        held = join_blocks(read_current_blocks(self._store, code, start_s, start_s + seconds))
+        if np.isfinite(record.acc_gal).any(axis=1).all():
+            return record
+        selection = select(self._store, station.code, start_s, start_s + seconds)
+        blocks = read_blocks(self._store, selection)
+        held = join_blocks(blocks, replace(station, amendments=())) if blocks else None
         if held is None or held.rate_hz != record.rate_hz or held.origin is not Origin.IMPORTED:
             return record
         at = round(((record.start_ns or 0) - held.start_ns) * held.rate_hz / SECOND_NS)
@@ -132,9 +153,7 @@ class Importer:
             if np.isnan(acc_gal[i]).all() and np.isfinite(row).sum() == acc_gal.shape[1]:
                 acc_gal[i], scales[i] = row, held.gal_per_count[i]
                 reasons = tuple(r for r in reasons if r != f"{COMPONENTS[i]} is missing")
-        return msgspec.structs.replace(
-            record, acc_gal=acc_gal, gal_per_count=tuple(scales), reasons=reasons
-        )
+        return replace(record, acc_gal=acc_gal, gal_per_count=tuple(scales), reasons=reasons)
 
     def _station(self, record: Record) -> Station:
         stations, position = self._store.stations, position_of(record.lat, record.lon)
@@ -145,23 +164,45 @@ class Importer:
             here = station.at(record.start_ns or 0).position
             if position is None or here is None:
                 return station.key is not None or station.identity == f".{station.code}."
-            return record.sensor is None and distance_km(position, here) <= SAME_SITE_KM
+            return (
+                record.sensor is None or (station.key is not None and record.ground_level)
+            ) and distance_km(position, here) <= SAME_SITE_KM
 
         code = choose_code(record, lambda code: not (s := stations.find(code)) or is_same(s))
         if known := stations.find(code):
             return known
-        station = Station(
-            code, None, record.lat, record.lon, self._now_ns, record.name, identity(record)
-        )
-        stations.add(station)
+        place = code, None, record.lat, record.lon, self._now_ns, record.name, identity(record)
+        stations.add(station := Station(*place, floor=record.floor))
         self.report.new_stations.append(code)
         return station
 
-    def _note_move(self, station: Station, position: Position | None, told: wire.Record) -> None:
-        if position and station.key is None and position != station.position:
-            start_ns = max(1, told.start_ns - HOUR_S * SECOND_NS)  # its event may have begun sooner
-            note = "as an imported file states"
-            moved = Amendment(start_ns, told.end_ns, self._now_ns, position=position, note=note)
+    def _fill_in(self, station: Station, record: Record) -> None:
+        """A borehole's depth takes two files, which may be imported one after the other."""
+        stations = self._store.stations
+        if station.key is None:
+            fill_in_place(self._store, station, record.depth_m, record.height_m)
+        if record.sensor in (BOREHOLE, SURFACE):
+            deep, top = (
+                stations.with_identity(identity(replace(record, sensor=sensor)))
+                for sensor in (BOREHOLE, SURFACE)
+            )
+            if deep and top:
+                depth_m = depth_under(top.elevation_m, deep.elevation_m)
+                fill_in_place(self._store, deep, depth_m, None)
+
+    def _note_move(self, station: Station, record: Record, told: wire.Record) -> None:
+        """For the time of a file that places the sensor elsewhere than the first did."""
+        position = position_of(record.lat, record.lon)
+        moved = Amendment(
+            max(1, told.start_ns - HOUR_S * SECOND_NS),  # its event may have begun sooner
+            told.end_ns,
+            self._now_ns,
+            position=None if position == station.position else position,
+            sensor_depth_m=None if record.depth_m == station.sensor_depth_m else record.depth_m,
+            elevation_m=None if record.height_m == station.elevation_m else record.height_m,
+            note="as an imported file states",
+        )
+        if moved.changes and station.key is None:
             self._store.stations.amend(station.code, moved)
 
 
@@ -170,6 +211,12 @@ def _fingerprint(counted: Counted, rate_hz: int) -> int:
     scales = (f"{scale:.9g}" for scale in counted.gal_per_count)
     samples = counted.counts.astype("<i4").tobytes() + counted.valid.tobytes()
     return epoch_of([counted.start_ns, rate_hz, *scales], samples)
+
+
+def _marking_shaking(block: Block) -> Block:
+    spans = np.ptp(block.counts, axis=1)
+    is_shaking = np.linalg.norm(spans * block.head.gal_per_count) / 2 >= _TRIGGER_GAL
+    return replace(block, head=replace(block.head, shaking=bool(is_shaking and block.valid.all())))
 
 
 def _trigger(record: Record, start_ns: int) -> tuple[wire.Trigger, float]:

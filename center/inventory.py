@@ -38,6 +38,10 @@ def channels_at(
             lon=station.lon,
             rate_hz=rate_hz,
             station=station.code,
+            sensor=station.sensor,
+            height_m=station.elevation_m,
+            depth_m=station.sensor_depth_m,
+            floor=station.floor,
         )
         for i, scale in enumerate(station.gal_per_count or gal_per_count)
     ]
@@ -47,6 +51,7 @@ class Inventory:
     def __init__(self, store: Store, network: str) -> None:
         self._store, self._network = store, network
         self._contacts = store.stations.contacts()
+        self._clock_errors = store.clocks.errors()
 
     def channels(self, station: Station) -> list[Channel]:
         """NS, EW and UD of each period. None while its scale is unknown."""
@@ -78,7 +83,9 @@ class Inventory:
         setups, last_ns = {}, 0
         for run in self._store.blocks.first_runs(station.code):
             if setup := self._setup(station.code, run):
-                setups[last_ns := run.start_s * SECOND_NS] = setup
+                stated_ns = run.start_s * SECOND_NS
+                ahead_s = self._clock_errors.stated_ahead_s(station.code, run.epoch, stated_ns)
+                setups[last_ns := stated_ns - ahead_s * SECOND_NS] = setup
         contact = self._contacts.get(station.code)
         health = contact.heartbeat.health if contact and contact.heartbeat else None
         if health and health.rate_hz and health.gal_per_count and all(health.gal_per_count):

@@ -13,6 +13,7 @@ from center.documents import (
     Service,
     StationStatus,
     Status,
+    ground_rows,
 )
 from center.drills.stage import Plan, current_drill, has_real_earthquake
 from center.settings import CenterSettings
@@ -99,7 +100,8 @@ def drilled_event(store: Store) -> Event | None:
 
 
 def strongest(event: Event, most: int) -> list[EventStation]:
-    measured = (row for row in event.stations if row.intensity_raw is not None)
+    """At ground level."""
+    measured = (row for row in ground_rows(event.stations) if row.intensity_raw is not None)
     return sorted(measured, key=lambda row: -(row.intensity_raw or 0))[:most]
 
 

@@ -12,12 +12,18 @@ from pathlib import Path
 from center.access.accounts import has_account
 from center.outflow.following import enlist_followers
 from center.processes.supervisor import supervise
-from center.roles import standing_roles
-from center.settings import KEY_FILE, CenterSettings, is_loopback, load_center_settings
+from center.processes.table import wanted_roles
+from center.settings import (
+    KEY_FILE,
+    SECRET_FILES,
+    CenterSettings,
+    is_loopback,
+    load_center_settings,
+)
 from center.store.database import StoreError
 from center.store.store import DAMAGE, Store
 from common.errors import YureError, cause
-from common.files import exclusive
+from common.files import exclusive, make_private
 from common.keys import load_key
 from common.settings import split_address
 from common.sockets import family_of
@@ -30,6 +36,8 @@ _PORT_PATIENCE_S = 1.5  # the processes of a killed center take a moment to go
 def serve(folder: Path, stop: threading.Event) -> None:
     settings = load_center_settings(folder)
     load_key(folder / KEY_FILE)
+    for name in SECRET_FILES:  # an editor may have saved it anew
+        make_private(folder / name)
     with exclusive(folder, "`yure serve`"):
         with Store(folder) as store:
             _check_access(store, settings)
@@ -50,14 +58,14 @@ def serve(folder: Path, stop: threading.Event) -> None:
         log.info(
             "the console is at %s", settings.console.url or f"{scheme}://{settings.console.bind}/"
         )
-        supervise(lambda: [*standing_roles(settings), *_roles_of_store(folder)], folder, stop)
+        supervise(lambda: wanted_roles(settings, _has_feeds(folder)), folder, stop)
 
 
-def _roles_of_store(folder: Path) -> list[str]:
+def _has_feeds(folder: Path) -> bool:
     """A first feed takes effect on a running center."""
     with suppress(StoreError), Store(folder) as store:
-        return ["feeds"] * store.feeds.exist()
-    return []
+        return store.feeds.exist()
+    return False
 
 
 def _check_access(store: Store, settings: CenterSettings) -> None:

@@ -14,6 +14,7 @@ from common.station_settings import UpdatesSection
 
 SETTINGS_FILE = "center.toml"
 KEY_FILE = "center.key"
+SECRET_FILES = (SETTINGS_FILE, KEY_FILE, "netrc")  # beside the databases
 RECIPIENT_PATTERN = r"^[a-z][a-z0-9+]*://\S+\Z"
 RECIPIENT_FORM = 'a list of 1 to 20 addresses, such as ["mailto://...", "https://..."]'
 _ZONE_FORM = 'a name such as "Asia/Tokyo"'
@@ -60,6 +61,9 @@ class ArraySection(Struct, frozen=True):
         str,
         Meta(description="Of the times in pages and alerts", title=_ZONE_FORM),
     ] = "UTC"
+    share_imported: Annotated[
+        bool, Meta(description="Pass imported samples on with no login; see their licence first")
+    ] = False
 
     def __post_init__(self) -> None:
         _check_zone("array.time_zone", self.time_zone)
@@ -352,6 +356,10 @@ class RetentionSection(Struct, frozen=True):
             description="For health history, and the lists of commands and alerts", ge=1, le=36500
         ),
     ] = 400
+    products_mib: Annotated[
+        int,
+        Meta(description="For reports and the large files of published sets", ge=1, le=2**30),
+    ] = 1024
 
 
 class SyncSection(Struct, frozen=True):

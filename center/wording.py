@@ -1,5 +1,7 @@
 """Values as people read them, the same in the terminal and in the console."""
 
+from collections.abc import Iterable
+
 from center.documents import (
     MISTIMED,
     DataSource,
@@ -8,6 +10,7 @@ from center.documents import (
     FileRecord,
     RecordSpectra,
     Service,
+    StationEntry,
     StationStatus,
     Status,
 )
@@ -74,6 +77,32 @@ def backlog(station: StationStatus) -> str:
     return UNKNOWN if station.backlog_s is None else f"{station.backlog_s} s"
 
 
+def scale(station: StationEntry) -> str:
+    """The one that holds now."""
+
+    def listed(scales: tuple[float | None, ...]) -> str:
+        texts = [UNKNOWN if value is None else f"{value:.6g}" for value in scales]
+        return texts[0] if len(set(texts)) == 1 else "/".join(texts)
+
+    own = listed(station.own_gal_per_count or (None,))
+    if not station.gal_per_count:
+        return own
+    if own == UNKNOWN:
+        return f"{listed(station.gal_per_count)} by a correction"
+    return f"{listed(station.gal_per_count)} by a correction, in place of its own {own}"
+
+
+def mounting(station: StationEntry) -> str:
+    parts = [] if station.floor is None else [f"floor {station.floor}"]
+    if station.sensor_depth_m:
+        parts.append(f"depth {station.sensor_depth_m:g} m")
+    if station.elevation_m is not None:
+        parts.append(f"elevation {station.elevation_m:g} m")
+    if not station.ground_level:
+        parts.append("not at ground level")
+    return ", ".join(parts) or UNKNOWN
+
+
 def bound(row: EventStation | FileRecord) -> str:
     """The sign before a measure of an unfinished record, which the truth may exceed."""
     if MISTIMED in row.reasons and row.intensity is not None:
@@ -97,7 +126,8 @@ def tally(event: EventSummary) -> str:
 
 
 def event_labels(event: EventSummary) -> list[str]:
-    labels = [event.state.value, event.review.value if event.confirmed else "unconfirmed"]
+    doubt = "dismissed" if event.dismissed else "unconfirmed"
+    labels = [event.state.value, event.review.value if event.confirmed else doubt]
     return labels + ([SOURCE_LABELS[event.source]] if event.source in SOURCE_LABELS else [])
 
 
@@ -114,5 +144,5 @@ def attention_rank(row: EventStation | FileRecord) -> tuple[int, float]:
     return 1, -row.intensity_raw
 
 
-def strongest_first(rows: tuple[EventStation, ...]) -> list[EventStation]:
+def strongest_first(rows: Iterable[EventStation]) -> list[EventStation]:
     return sorted(rows, key=attention_rank)

@@ -4,7 +4,7 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -42,6 +42,13 @@ def replacing(path: Path, mode: int = 0o644) -> Iterator[BinaryIO]:
 def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:
     with replacing(path, mode) as file:
         file.write(data)
+
+
+def make_private(path: Path) -> None:
+    """Only its owner may read it. One that is missing, or another user's, is left as it is."""
+    with suppress(OSError):
+        if (mode := path.stat().st_mode) & 0o077:
+            path.chmod(mode & 0o700)
 
 
 def _try_lock(descriptor: int, kind: int) -> bool:

@@ -81,7 +81,9 @@ class Station:
         self._alarms: tuple[str, ...] = ()
         self._now_s = self._alarmed_s = self._started_s = now_s
         self._recorded_s, self._calm_s = float("-inf"), now_s
-        self._told: dict[Sender, tuple[int, float]] = {}  # on which connection, and when
+        # The connection on which each center was told the settings, and when it was last told of
+        # the station's coverage on that one.
+        self._told: dict[Sender, tuple[int, float | None]] = {}
         self._blocks_end_ns = 0
         self._gal_per_count: tuple[float, float, float] | None = None
         if self.time.is_set:
@@ -280,23 +282,25 @@ class Station:
             sender.add_record(record)
 
     def _tell_of_itself(self, sender: Sender, now_s: float) -> None:
-        connection, told_s = self._told.get(sender, (0, now_s))
-        is_new = connection != sender.connections
-        if not (sender.is_welcome and (is_new or now_s - told_s >= _COVERAGE_SPACING_S)):
+        if not sender.is_welcome:
             return
-        self._told[sender] = sender.connections, now_s
-        if is_new:
+        connection, told_s = self._told.get(sender, (0, None))
+        if connection != sender.connections:
+            self._told[sender] = sender.connections, (told_s := None)
             values = flat_values(self._settings).items()
             sender.post(
                 wire.Configuration({k: json.dumps(v, ensure_ascii=False) for k, v in values})
             )
-        if self.time.is_set and not self._is_replay:
+        is_due = told_s is None or now_s - told_s >= _COVERAGE_SPACING_S
+        # After a restart it connects before it has the time, or its first block.
+        if is_due and self.time.is_set and self.sampled_until_ns and not self._is_replay:
+            self._told[sender] = sender.connections, now_s
             utc_s = self.time.now_ns() // SECOND_NS
             first_s = max(0, utc_s - _COVERAGE_REACH_S)
             runs = self._flash.runs_between(first_s * SECOND_NS, utc_s * SECOND_NS)
-            since_s = first_s if is_new else utc_s - 3 * _COVERAGE_SPACING_S
-            started_s, until_s = utc_s - int(now_s - self._started_s), self.sampled_until_ns
-            sender.post(coverage_of(runs, since_s, started_s, min(utc_s, until_s // SECOND_NS)))
+            since_s = first_s if told_s is None else utc_s - 3 * _COVERAGE_SPACING_S
+            started_s, until_ns = utc_s - int(now_s - self._started_s), self.sampled_until_ns
+            sender.post(coverage_of(runs, since_s, started_s, min(utc_s, until_ns // SECOND_NS)))
 
     def _report_health(self) -> None:
         for sender in self.senders:

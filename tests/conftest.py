@@ -47,12 +47,14 @@ def run():
 
 
 @pytest.fixture
-def yure(capfd):
+def yure(capfd, request):
     """Runs `yure` in this process, which spares its start. Returns stdout, parsed if it is JSON."""
 
     def yure(*arguments, code=0):
         capfd.readouterr()
-        with pytest.raises(SystemExit) as ending:
+        with pytest.raises(SystemExit) as ending, pytest.MonkeyPatch.context() as patch:
+            if "tabletop" in request.fixturenames:  # or today's date would decide a test
+                patch.setattr("common.utc.SystemClock", lambda: request.getfixturevalue("tabletop"))
             command.run(lambda: app([str(argument) for argument in arguments]))
         out, yure.stderr = capfd.readouterr()
         assert ending.value.code == code, yure.stderr

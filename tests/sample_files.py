@@ -1,5 +1,7 @@
 """Small simulated record files, written from the formats' descriptions or by ObsPy."""
 
+import re
+
 import numpy as np
 import obspy
 from obspy.core.inventory import (
@@ -99,4 +101,18 @@ def write_quake(folder, day=1, codes=("AAA001", "AAA002", "AAA003"), lat="38.250
             text = path.read_text().replace("38.2500", lat).replace("140.9000", f"14{number}.9")
             text = text.replace("2025/12/31", f"2025/01/{day:02}")
             path.write_text(text.replace("2026/01/01", f"2025/01/{day + 1:02}"))
+    return folder
+
+
+def write_kiknet(folder, codes=("AAA001", "AAA002", "AAA003"), depth_m=2000):
+    """Pairs of one earthquake, in which each borehole has a tenth of its surface's motion."""
+    write_quake(folder, codes=codes)
+    for path in list(folder.iterdir()):
+        number, text = ("NS", "EW", "UD").index(path.suffix[1:]) + 1, path.read_text()
+        direction = "-".join(path.suffix[1:])
+        path.with_name(f"{path.name}2").write_text(text.replace(direction, str(number + 3)))
+        deep = text.replace(direction, str(number)).replace("/2000000", "/20000000")
+        deep = deep.replace("Height(m) 12", f"Height(m) {12 - depth_m}")
+        path.with_name(f"{path.name}1").write_text(re.sub(r"(Acc. \(gal\) +)\S+", r"\g<1>0", deep))
+        path.unlink()
     return folder

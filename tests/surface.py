@@ -101,7 +101,8 @@ def _of_commands():
             yield flag + " (required)" * parameter.required
     for own in (one for program in PROGRAMS.values() for one in program.registered_commands):
         for parameter in inspect.signature(own.callback).parameters.values():
-            for kind in filter(inspect.isclass, get_args(parameter.annotation)):
+            kinds = (k for one in get_args(parameter.annotation) for k in (one, *get_args(one)))
+            for kind in filter(inspect.isclass, kinds):
                 yield from _described("choice", kind)
 
 

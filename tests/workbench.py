@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from center.store import stations
 from center.store.samples import join_blocks
 from common.recorder import Recorder
 from common.station_settings import SensorSection, TriggerSection
@@ -81,7 +82,8 @@ class Workbench:
         self._until_s, self._test_at_s = until_s or LEAD_S + self.truth.length_s + 2, test_at_s
         sample(self.sensor, self)
         self.acquisition.flush()
-        if samples := join_blocks(self.blocks):
+        if self.blocks:
+            samples = join_blocks(self.blocks, stations.Station("A", None, None, None, 0))
             self.samples, self.acc_gal = samples, samples.acc_gal
             index = np.arange(samples.acc_gal.shape[1])
             self.times_s = (samples.start_ns - T0_NS) / SECOND_NS + index / samples.rate_hz

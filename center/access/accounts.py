@@ -24,6 +24,10 @@ class TooManyAttempts(YureError):
     pass
 
 
+class LockedAccount(YureError):
+    pass
+
+
 def hash_password(password: str, salt: bytes | None = None, cost: tuple[int, ...] = _COST) -> str:
     salt, (n, r, p) = salt or secrets.token_bytes(16), cost
     # A Japanese keyboard may type the same letters at full width.
@@ -39,7 +43,7 @@ def digest_of(secret: str) -> str:
 
 
 def put_account(access: Access, name: str, role: Role, password: str) -> bool:
-    """Returns whether it replaces one, whose logins then end."""
+    """Returns whether it replaces one, whose logins and failed attempts are then forgotten."""
     _check_name(access, name, is_token=False)
     if not SHORTEST_PASSWORD <= len(password) <= LONGEST_PASSWORD:
         raise UsageError(f"a password needs {SHORTEST_PASSWORD} to {LONGEST_PASSWORD} characters")
@@ -78,6 +82,8 @@ def log_in(access: Access, name: str, password: str, address: str, now_s: float)
     given = hash_password(password, bytes.fromhex(salt), tuple(map(int, cost)))
     if not hmac.compare_digest(given, hashed):
         return None
+    if holder.is_locked:
+        raise LockedAccount("this account is locked since a restore; `yure unlock` opens it")
     secret = secrets.token_urlsafe(32)
     with access.transaction():
         if access.account(name) != (holder, hashed):  # it was changed meanwhile

@@ -8,7 +8,7 @@ from msgspec import Meta
 
 from center.actions.desk import Action, Desk, Done, Name
 from center.stations.enrolment import reported_assignments
-from center.store.commands import CHANGED, FETCH_PREFIX
+from center.store.commands import CHANGED, FETCH_PREFIX, sets_scale
 from center.store.stations import KEYS_CHANGED
 from center.updates.rollout import halt
 from common import wire
@@ -61,7 +61,13 @@ class Command(Action, frozen=True):
                 if window:
                     store.requests.ask(f"{FETCH_PREFIX}{numbers[-1]}", code, *window, serial)
             store.count(CHANGED)
-        return Done(f"commands queued: {len(numbers)}", tuple(numbers))
+        message = f"commands queued: {len(numbers)}"
+        stations = (desk.station(code).at(desk.now_ns) for code in codes)
+        if sets_scale(self.settings) and (own := [s.code for s in stations if s.gal_per_count]):
+            message += (
+                f"; a correction overrules the scale of {' '.join(own[:20])} until it is ended"
+            )
+        return Done(message, tuple(numbers))
 
     def _window(self, desk: Desk) -> tuple[int, int]:
         start_ns = floor_second(desk.time_ns(self.start))

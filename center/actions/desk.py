@@ -10,6 +10,8 @@ from msgspec import Meta
 
 from center.documents import Event, Service
 from center.settings import CenterSettings
+from center.store.events import Grouping
+from center.store.rulings import Shock
 from center.store.stations import Station
 from center.store.store import Store
 from common.errors import UsageError, YureError
@@ -36,6 +38,15 @@ class Desk(msgspec.Struct, frozen=True):
         if found := self.store.events.document(identity):
             return found
         raise UsageError(f"there is no event {identity}")
+
+    def grouping(self, identity: str) -> Grouping:
+        grouping = self.store.events.grouping(self.event(identity).id)
+        assert grouping
+        return grouping
+
+    def main_shock(self, identity: str) -> Shock:
+        """Under its id are kept the event's hypocentre and what is overruled in it."""
+        return self.store.rulings.shocks(self.grouping(identity))[0]
 
     def chosen(self, stations: Sequence[str], group: str, everyone: bool) -> list[str]:
         """The codes of stations in service."""
@@ -77,6 +88,10 @@ class Done(msgspec.Struct, frozen=True):
 class Action(
     msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True, omit_defaults=True
 ):
+    def question(self, desk: Desk) -> list[str]:
+        """What the console and a terminal say and ask first. Scripts and the API are not asked."""
+        return []
+
     def carry_out(self, desk: Desk) -> Done:
         raise NotImplementedError
 
@@ -88,6 +103,11 @@ class Action(
 
 def name_of(kind: type[Action]) -> str:
     return "".join("-" * c.isupper() + c.lower() for c in kind.__name__).lstrip("-")
+
+
+def as_sentence(text: str, language: str = "en") -> str:
+    stop = "。" if language == "ja" else "."
+    return text[:1].upper() + text[1:] + ("" if text.endswith(("?", "\uff1f")) else stop)
 
 
 def parsed(kind: type[Action], values: object) -> Action:

@@ -1,27 +1,34 @@
 """An operator's word on an event. Each action only notes it, and analysis revises the event."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from msgspec import Meta
 from msgspec.structs import replace
 
 from center.actions.desk import Action, Desk, Done, Name, Note
-from center.agency.bulletins import LARGEST_BYTES, check_source, parse_xml, read_bulletin
-from center.agency.intake import take_quake
-from center.agency.matching import OPERATOR, is_located, misfit
-from center.documents import EventState, Overruling, Status
+from center.documents import Event, EventState, Overruling, Review, Status
 from center.store.changes import Change
 from center.store.events import MERGE_WITHIN_NS, Grouping
-from center.store.quakes import EARLIEST_NS, LATEST_AFTER_NS, Quake
 from center.store.rulings import Seam, StationRuling, review_digest, triggers_in
 from common.errors import UsageError
 from common.utc import SECOND_NS, to_iso
 
+_LISTED = 10
 
-def _grouping(desk: Desk, identity: str) -> Grouping:
-    grouping = desk.store.events.grouping(desk.event(identity).id)
-    assert grouping
-    return grouping
+
+def _describe(event: Event) -> str:
+    about = f"event {event.id} began at {event.first_trigger[:19]}Z"
+    if event.dismissed:
+        return f"{about}, and was dismissed"
+    if not event.confirmed:
+        return f"{about}, and is unconfirmed"
+    if event.max_intensity is None:
+        return about
+    return f"{about}, and has intensity {event.max_intensity}"
+
+
+def _of_review(*events: Event) -> list[str]:
+    reviewed = (event for event in events if event.review is Review.REVIEWED)
+    return [f"event {event.id} is reviewed, and must be reviewed again" for event in reviewed]
 
 
 def _rule(desk: Desk, grouping: Grouping, **changes: object) -> None:
@@ -40,17 +47,19 @@ class Overrule(Action, frozen=True):
     def carry_out(self, desk: Desk) -> Done:
         code, note = desk.station(self.station).code, " ".join(self.note.split())
         with desk.store.transaction():
-            grouping = _grouping(desk, self.event)
-            stations = dict(desk.store.rulings.of_event(grouping.id).stations)
+            grouping = desk.grouping(self.event)
+            main, *others = desk.store.rulings.shocks(grouping)
             if self.verdict == "undo":
-                stations.pop(code, None)
+                for shock in (main, *others):
+                    desk.store.rulings.put_verdict(shock.event, code, None)
             elif not any(r.station == code and r.held_s for r in desk.event(self.event).stations):
                 raise UsageError(f"{code} has no samples in this event")
             elif not note:
                 raise UsageError("say why, in a note")
             else:
-                stations[code] = StationRuling(Overruling(self.verdict), desk.who, note)
-            _rule(desk, grouping, stations=stations)
+                verdict = StationRuling(Overruling(self.verdict), desk.who, note)
+                desk.store.rulings.put_verdict(main.event, code, verdict)
+            _rule(desk, grouping)
         return Done("it is noted, and the event is revised")
 
 
@@ -59,16 +68,25 @@ class Confirm(Action, frozen=True):
 
     def carry_out(self, desk: Desk) -> Done:
         with desk.store.transaction():
-            _rule(desk, _grouping(desk, self.event), is_confirmed=True, dismissed_triggers=None)
+            _rule(desk, desk.grouping(self.event), is_confirmed=True, dismissed_triggers=None)
         return Done("it is noted, and the event is revised")
 
 
 class Dismiss(Action, frozen=True):
     event: Name
 
+    def question(self, desk: Desk) -> list[str]:
+        if not (event := desk.event(self.event)).confirmed:
+            return []
+        return [
+            _describe(event),
+            "its alerts will be withdrawn, and it will leave the published folder",
+            "dismiss it as no earthquake?",
+        ]
+
     def carry_out(self, desk: Desk) -> Done:
         with desk.store.transaction():
-            grouping = _grouping(desk, self.event)
+            grouping = desk.grouping(self.event)
             if not grouping.is_confirmed:
                 raise UsageError("the event is unconfirmed already")
             _rule(
@@ -81,19 +99,34 @@ class Merge(Action, frozen=True):
     event: Name
     other: Name
 
+    def question(self, desk: Desk) -> list[str]:
+        events = [desk.event(grouping.id) for grouping in self._both(desk)]
+        main = max(events, key=lambda e: (e.confirmed, e.max_intensity or 0))
+        return [
+            *map(_describe, events),
+            f"they will be one event, with the hypocentre and the rulings of {main.id}",
+            *(f"the dismissal of {event.id} will end" for event in events if event.dismissed),
+            *_of_review(*events),
+            "merge them?",
+        ]
+
+    def _both(self, desk: Desk) -> tuple[Grouping, Grouping]:
+        both = map(desk.grouping, (self.event, self.other))
+        early, late = sorted(both, key=lambda grouping: grouping.first_trigger_ns)
+        if early.id == late.id:
+            raise UsageError("they are one event already")
+        if late.first_trigger_ns - early.onsets[-1].time_ns > MERGE_WITHIN_NS:
+            limit_s = MERGE_WITHIN_NS // SECOND_NS
+            raise UsageError(
+                f"events can be merged if they lie within {limit_s} s, and these do not"
+            )
+        return early, late
+
     def carry_out(self, desk: Desk) -> Done:
         rulings = desk.store.rulings
         with desk.store.transaction():
-            both = (_grouping(desk, identity) for identity in (self.event, self.other))
-            early, late = sorted(both, key=lambda grouping: grouping.first_trigger_ns)
-            if early.id == late.id:
-                raise UsageError("they are one event already")
+            early, late = self._both(desk)
             first, joint = early.onsets[0], late.onsets[0]
-            if joint.time_ns - early.onsets[-1].time_ns > MERGE_WITHIN_NS:
-                limit_s = MERGE_WITHIN_NS // SECOND_NS
-                raise UsageError(
-                    f"events can be merged if they lie within {limit_s} s, and these do not"
-                )
             onsets = (*early.onsets, *late.onsets)
             span = first.time_ns, max(onset.time_ns for onset in onsets)
             kept = [s for s in rulings.seams(*span) if not (s.is_cut and s.parts(first, joint))]
@@ -110,14 +143,31 @@ class Split(Action, frozen=True):
     event: Name
     at: Name  # the later event has the triggers from this time on
 
+    def question(self, desk: Desk) -> list[str]:
+        grouping, at_ns = self._checked(desk)
+        later = sorted({o.station for o in grouping.onsets if o.time_ns >= at_ns and o.station})
+        codes = " ".join(later[:_LISTED]) + (" …" if len(later) > _LISTED else "")
+        event = desk.event(self.event)
+        return [
+            _describe(event),
+            f"the shaking from {to_iso(at_ns)[:19]}Z on will be an event of its own, at {codes}",
+            *_of_review(event),
+            "split it?",
+        ]
+
+    def _checked(self, desk: Desk) -> tuple[Grouping, int]:
+        grouping, at_ns = desk.grouping(self.event), desk.time_ns(self.at)
+        first_ns, last_ns = grouping.first_trigger_ns, grouping.onsets[-1].time_ns
+        if not first_ns < at_ns <= last_ns:
+            times = f"{to_iso(first_ns)[:22]}Z to {to_iso(last_ns)[:22]}Z"
+            raise UsageError(f"it needs a trigger on each side, and they are from {times}")
+        return grouping, at_ns
+
     def carry_out(self, desk: Desk) -> Done:
-        rulings, at_ns = desk.store.rulings, desk.time_ns(self.at)
+        rulings = desk.store.rulings
         with desk.store.transaction():
-            grouping = _grouping(desk, self.event)
+            grouping, at_ns = self._checked(desk)
             first_ns, last_ns = grouping.first_trigger_ns, grouping.onsets[-1].time_ns
-            if not first_ns < at_ns <= last_ns:
-                times = f"{to_iso(first_ns)[:22]}Z to {to_iso(last_ns)[:22]}Z"
-                raise UsageError(f"it needs a trigger on each side, and they are from {times}")
             cut = Seam(True, at_ns, frozenset(onset.station for onset in grouping.onsets))
             rulings.replace_seams(first_ns, last_ns, [cut, *rulings.seams(first_ns, last_ns)])
             _rule(desk, grouping)
@@ -137,71 +187,5 @@ class Publish(Action, frozen=True):
                 raise UsageError("records are still coming")
             if event.revision != self.revision:
                 raise UsageError(f"the event is now at revision {event.revision}; look at it again")
-            _rule(desk, _grouping(desk, event.id), reviewed=review_digest(event))
+            _rule(desk, desk.grouping(event.id), reviewed=review_digest(event))
         return Done("the reviewed set is being published")
-
-
-def _fate(desk: Desk, quake: Quake) -> str:
-    if quake.time_ns is None or not is_located(quake):
-        return "the cancellation is filed" if quake.is_cancelled else "the report is filed"
-    events = desk.store.events
-    near = events.summaries(True, -1, quake.time_ns - LATEST_AFTER_NS, quake.time_ns + EARLIEST_NS)
-    documents = filter(None, (events.document(summary.id) for summary in near))
-    filed = f"the hypocentre of {to_iso(quake.time_ns)[:19]}Z is filed"
-    if found := quake.event or next(
-        (e.id for e in documents if misfit(e, quake) is not None), None
-    ):
-        return f"{filed}, and fits event {found}"
-    if desk.store.quakes.summons_of(quake.key):
-        return f"{filed}; it fits no event, so its window is fetched"
-    return f"{filed}, and fits no event"
-
-
-class Hypocentre(Action, frozen=True):
-    time: Name
-    lat: float
-    lon: float
-    depth_km: float | None = None
-    magnitude: float | None = None
-    region: Name = ""
-    event: Name = ""  # empty finds it by the time
-
-    def carry_out(self, desk: Desk) -> Done:
-        time_ns = desk.time_ns(self.time)
-        try:
-            check_source((self.lat, self.lon), self.depth_km, self.magnitude)
-        except ValueError as error:
-            raise UsageError(str(error)) from None
-        grouping = _grouping(desk, self.event) if self.event else None
-        if grouping and not -EARLIEST_NS <= time_ns - grouping.first_trigger_ns <= LATEST_AFTER_NS:
-            raise UsageError("that time is too far from this event's; is its zone right?")
-        quake = Quake(
-            key=f"{OPERATOR}:{grouping.id if grouping else to_iso(time_ns)}",
-            agency=OPERATOR,
-            issued_ns=desk.now_ns,
-            time_ns=time_ns,
-            time_within_s=0 if time_ns % (60 * SECOND_NS) else 60,
-            position=(self.lat, self.lon),
-            depth_km=self.depth_km,
-            magnitude=self.magnitude,
-            region=" ".join(self.region.split()) or None,
-            event=grouping.id if grouping else None,
-        )
-        take_quake(desk.store, desk.settings.agency, quake, desk.now_ns)
-        return Done(_fate(desk, quake))
-
-
-class Bulletin(Action, frozen=True):
-    xml: Annotated[str, Meta(max_length=LARGEST_BYTES)]
-    name: Annotated[str, Meta(max_length=4096)] = "the bulletin"
-
-    def carry_out(self, desk: Desk) -> Done:
-        quakes = read_bulletin(parse_xml(self.xml.encode(), self.name), self.name)
-        new = sum(take_quake(desk.store, desk.settings.agency, q, desk.now_ns) for q in quakes)
-        if new == len(quakes) == 1:
-            return Done(_fate(desk, quakes[0]))
-        return Done(f"earthquakes in it: {len(quakes)}; new or changed: {new}")
-
-    @property
-    def detail(self) -> str:
-        return f"{self.name}, {len(self.xml)} characters"

@@ -7,8 +7,9 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from center.actions.desk import Action, Desk, Done, Name, Note
+from center.mounting import Mounting
 from center.stations.enrolment import check_position
-from center.stations.history import note_amendment
+from center.stations.history import note_amendment, outdate_events_of
 from center.stations.soil import parse_soil_log
 from center.store.stations import Amendment
 from common.errors import UsageError
@@ -29,7 +30,7 @@ class Describe(Action, frozen=True):
     note: Note | None = None
 
     def carry_out(self, desk: Desk) -> Done:
-        code, changes = desk.station(self.station).code, dict[str, object]()
+        station, changes = desk.station(self.station), dict[str, object]()
         if self.groups is not None:
             changes["groups"] = groups = tuple(dict.fromkeys(re.findall(r"[^,、\s]+", self.groups)))
             for group in groups:
@@ -43,8 +44,10 @@ class Describe(Action, frozen=True):
             if text is not None:
                 changes[key] = text.strip() or None
         with desk.store.transaction():
-            stations = desk.store.stations
-            stations.put_profile(code, replace(stations.profile(code), **changes))
+            before = desk.store.stations.profile(station.code)
+            desk.store.stations.put_profile(station.code, after := replace(before, **changes))
+            if (before.ground_class, before.soil_log) != (after.ground_class, after.soil_log):
+                outdate_events_of(desk.store, station)  # both are published with its records
         return Done("it is noted")
 
 
@@ -59,6 +62,9 @@ class EditStation(Action, frozen=True):
     retired: bool | None = None
     name: Note | None = None
     note: Note | None = None
+    sensor_depth_m: float | None = None
+    floor: int | None = None
+    elevation_m: float | None = None
 
     def carry_out(self, desk: Desk) -> Done:
         named = {"start": 0, "now": desk.now_ns}
@@ -72,6 +78,7 @@ class EditStation(Action, frozen=True):
             raise UsageError("give both lat and lon")
         if self.azimuth_deg is not None and not abs(self.azimuth_deg) <= 360:
             raise UsageError("an azimuth must be from -360 to 360")
+        place = Mounting(self.sensor_depth_m, self.floor, self.elevation_m).checked()
         amendment = Amendment(
             start_ns or 0,
             end_ns,
@@ -84,9 +91,12 @@ class EditStation(Action, frozen=True):
             is_retired=self.retired,
             name=self.name,
             note=self.note,
+            **place._asdict(),
         )
         if not amendment.changes:
-            raise UsageError("give a position, an azimuth, a scale or a name, or retire it")
+            raise UsageError(
+                "give a position, an azimuth, a scale, a depth, a floor or a name, or retire it"
+            )
         touched = note_amendment(desk.store, desk.station(self.station), amendment)
         return Done(f"it is noted; events to revise: {touched}")
 

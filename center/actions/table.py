@@ -1,6 +1,6 @@
 """The actions by name. The console and the API offer these, and change nothing in any other way."""
 
-from center.actions import control, exercises, review, stations
+from center.actions import control, exercises, hypocentres, review, stations
 from center.actions.desk import Action, name_of
 
 _KINDS = (
@@ -14,8 +14,9 @@ _KINDS = (
     review.Merge,
     review.Split,
     review.Publish,
-    review.Hypocentre,
-    review.Bulletin,
+    hypocentres.Hypocentre,
+    hypocentres.RemoveHypocentre,
+    hypocentres.Bulletin,
     stations.Describe,
     stations.EditStation,
     exercises.Drill,

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from center.documents import OWN, Event, Hypocentre
+from center.documents import OWN, Event, Hypocentre, ground_rows
 from center.geo import Position, distance_km, position_of
 from center.store.quakes import Quake
+from center.store.rulings import Shock
 from common.utc import SECOND_NS, from_iso, to_iso, to_ns
 
 OPERATOR, JMA = "operator", "JMA"
@@ -16,6 +17,7 @@ _EARLY_S, _LATE_S = 5.0, 30.0  # for the errors of a location, and a rupture's l
 _USUAL_DEPTH_KM = 10.0
 UNSTATED_MAGNITUDE = 8.0  # JMA states none for one that is too great to tell yet
 _FAINTEST_GAL = 0.05  # the relation may be off by ten times, and a trigger is a gal or more
+_LARGEST_MISFIT = 1.5  # powers of ten
 _SAME_S, _SAME_KM = 15.0, 100.0
 _OWN_REACH_KM = 200.0
 
@@ -55,41 +57,90 @@ def is_same(one: Quake, other: Quake) -> bool:
     return one.agency != other.agency and is_then and is_there
 
 
-def misfit(event: Event, quake: Quake) -> float | None:
+def misfit(event: Event, quake: Quake, main: Shock | None = None) -> float | None:
     """How many powers of ten its strength is off; None if it cannot be this event."""
+    if (first := _first_shaking(event, quake, main)) is None or _why_not(quake, *first):
+        return None
+    return abs(math.log10(_pga_ratio(event, quake)))
+
+
+def misfit_reason(event: Event, quake: Quake, main: Shock | None = None) -> str | None:
+    """For an operator, who may have mistyped it."""
+    if (first := _first_shaking(event, quake, main)) is None:
+        return None
+    if why := _why_not(quake, *first):
+        return why
+    ratio = _pga_ratio(event, quake)
+    if quake.magnitude is not None and abs(math.log10(ratio)) > _LARGEST_MISFIT:
+        return f"the stations' PGA is {ratio:.2g} times what that magnitude gives at that distance"
+    return None
+
+
+def _first_shaking(event: Event, quake: Quake, main: Shock | None) -> tuple[int, Position] | None:
+    """When and where. The main shock of a merged event may have come long after its first."""
     placed = [(row, site) for row in event.stations if (site := position_of(row.lat, row.lon))]
     if not placed:
         return None
     triggered = [(row.trigger, site) for row, site in placed if row.trigger]
     nearest = min((site for _, site in placed), key=lambda site: hypocentral_km(quake, site))
     time, site = min(triggered, default=(event.first_trigger, nearest))
+    if main and main.first_ns > from_iso(time) + to_ns(_EARLY_S):
+        return main.first_ns, next((at for r, at in placed if r.station == main.station), site)
+    return from_iso(time), site
+
+
+def _why_not(quake: Quake, time_ns: int, site: Position) -> str | None:
+    if likely_pga_gal(quake, site) < _FAINTEST_GAL:
+        away_km = hypocentral_km(quake, site)
+        return f"it lies {away_km:.0f} km away, too far to be felt; is a sign missing?"
     earliest_ns, latest_ns = arrival_ns(quake, site)
-    if (
-        not earliest_ns <= from_iso(time) <= latest_ns
-        or likely_pga_gal(quake, site) < _FAINTEST_GAL
-    ):
-        return None
-    ratios = sorted(row.pga_gal / likely_pga_gal(quake, at) for row, at in placed if row.pga_gal)
-    return abs(math.log10(ratios[len(ratios) // 2])) if ratios else 0.0
+    if time_ns < earliest_ns:
+        return (
+            f"its waves would have come {_seconds(earliest_ns - time_ns)} s after the shaking began"
+        )
+    if time_ns > latest_ns:
+        return f"its waves would have passed {_seconds(time_ns - latest_ns)} s before the shaking"
+    return None
+
+
+def _seconds(span_ns: int) -> int:
+    return math.ceil(span_ns / SECOND_NS)
+
+
+def _pga_ratio(event: Event, quake: Quake) -> float:
+    """The stations' median, against the relation."""
+    ratios = sorted(
+        row.pga_gal / max(likely_pga_gal(quake, site), 1e-300)
+        for row in ground_rows(event.stations)
+        if row.pga_gal and (site := position_of(row.lat, row.lon))
+    )
+    return ratios[len(ratios) // 2] if ratios else 1.0
 
 
 def hypocentre_for(
-    event: Event, aliases: Sequence[str], quakes: Sequence[Quake], stated: Hypocentre | None
+    event: Event,
+    main: Shock,
+    own_ids: Sequence[str],
+    other_ids: Sequence[str],
+    quakes: Sequence[Quake],
+    stated: Hypocentre | None,
 ) -> Hypocentre | None:
-    """An operator's word leads JMA's, other agencies', the `stated` of files and the array's."""
-    located = [quake for quake in quakes if is_located(quake)]
-    chosen = max(
-        (q for q in located if q.event in (event.id, *aliases)),
-        key=lambda q: q.issued_ns,
-        default=None,
-    )
+    """An operator's word leads JMA's, other agencies', the `stated` of files and the array's.
+
+    It is that of the main shock, which has `own_ids`. Weaker events that were merged in have
+    `other_ids`, and stand in only with one that gives no magnitude for the whole.
+    """
+    located = sorted(filter(is_located, quakes), key=lambda quake: -quake.issued_ns)
+    chosen = next((quake for quake in located if quake.event in own_ids), None)
     free = [quake for quake in located if quake.event is None and quake.agency != OWN]
-    if not chosen and (fits := [(m, q) for q in free if (m := misfit(event, q)) is not None]):
+    if not chosen and (fits := [(m, q) for q in free if (m := misfit(event, q, main)) is not None]):
         best = min(fits, key=lambda fit: fit[0])[1]
         alike = [best, *(quake for _, quake in fits if is_same(best, quake))]
         chosen = max(alike, key=lambda quake: (quake.agency == OPERATOR, quake.agency == JMA))
     if stated and not chosen:
         return stated
+    others = (quake for quake in located if quake.event in other_ids and quake.magnitude is None)
+    chosen = chosen or next(others, None)
     chosen = chosen or _own_estimate(event, [quake for quake in located if quake.agency == OWN])
     return as_hypocentre(chosen) if chosen else None
 

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 from center.agency.bulletins import LARGEST_BYTES, parse_xml, read_bulletin
 from center.agency.intake import take_quake
+from center.processes.pulse import beat
 from center.settings import CenterSettings
 from center.store.store import Store
 from common.errors import YureError, cause
@@ -104,4 +105,5 @@ def run_polling(
     for thread in threads:
         thread.start()
     while not stop.is_set() and all(thread.is_alive() for thread in threads):
+        beat()
         time.sleep(0.2)

@@ -20,19 +20,25 @@ class RoleName(StrEnum):
 
 
 Name = Annotated[str, typer.Argument(metavar="NAME")]
-RoleOption = Annotated[RoleName, typer.Option(help="A viewer reads; an operator acts too.")]
+RoleOption = Annotated[
+    RoleName | None,
+    typer.Option(help="A viewer reads; an operator acts too. By default as it was, or viewer."),
+]
 
 
-def add_user(folder: CenterFolder, name: Name, role: RoleOption = RoleName.VIEWER) -> None:
-    """Make an account, or replace its password and role. A pipe can give the password."""
+def add_user(folder: CenterFolder, name: Name, role: RoleOption = None) -> None:
+    """Make an account, or give it a new password. A pipe can give the password."""
     from center.access.accounts import put_account
     from center.store.access import Role
 
     with open_center(folder)[0] as store:
-        was_known = put_account(store.access, name, Role(role), _password())
-        note_in_audit(store, "add-user", f"{name} as {role}")
-    ending = ", and its logins are ended" * was_known
-    print(f"The account {name} is {'replaced' if was_known else 'made'}, as {role}{ending}.")
+        given = Role(role or store.access.role_of(name) or Role.VIEWER)
+        was_known = put_account(store.access, name, given, _password())
+        note_in_audit(store, "add-user", f"{name} as {given}")
+    if was_known:
+        print(f"The account {name} is replaced, as {given}, and its logins are ended.")
+    else:
+        print(f"The account {name} is made, as {given}.")
 
 
 def _password() -> str:
@@ -44,14 +50,15 @@ def _password() -> str:
     return password
 
 
-def add_token(folder: CenterFolder, name: Name, role: RoleOption = RoleName.VIEWER) -> None:
+def add_token(folder: CenterFolder, name: Name, role: RoleOption = None) -> None:
     """Print a new token for the API. It is shown only this once."""
     from center.access.accounts import put_token
     from center.store.access import Role
 
     with open_center(folder)[0] as store:
-        token = put_token(store.access, name, Role(role))
-        note_in_audit(store, "add-token", f"{name} as {role}")
+        given = Role(role or store.access.role_of(name) or Role.VIEWER)
+        token = put_token(store.access, name, given)
+        note_in_audit(store, "add-token", f"{name} as {given}")
     print(token)
 
 
@@ -71,19 +78,35 @@ def remove_user(folder: CenterFolder, name: Name) -> None:
     print(f"Removed {name}.")
 
 
+def unlock(
+    folder: CenterFolder, names: Annotated[list[str], typer.Argument(metavar="NAME...")]
+) -> None:
+    """Let accounts and tokens in again, which a restore has locked."""
+    with open_center(folder)[0] as store:
+        with store.access.transaction():
+            for name in names:
+                if not store.access.unlock(name):
+                    raise YureError(f"{folder}: there is no account or token {name!r}")
+        note_in_audit(store, "unlock", " ".join(names))
+    print(f"Unlocked {', '.join(names)}.")
+
+
 def users(folder: CenterFolder, json: JsonFlag = False) -> None:
     """List the accounts and tokens."""
     from center.cli.tables import print_table
 
     with open_center(folder)[0] as store:
         rows = [
-            (h.name, h.role.value, "token" if h.is_token else "account")
+            (h.name, h.role.value, "token" if h.is_token else "account", h.is_locked)
             for h in store.access.holders()
         ]
     if json:
-        print_json([dict(zip(("name", "role", "kind"), row, strict=True)) for row in rows])
+        print_json(
+            [dict(zip(("name", "role", "kind", "locked"), row, strict=True)) for row in rows]
+        )
     else:
-        print_table(("Name", "Role", "Kind"), rows)
+        heads = "Name", "Role", "Kind", "State"
+        print_table(heads, ((*row[:3], "locked" if row[3] else "open") for row in rows))
 
 
 def audit(folder: CenterFolder, last: Last = 100, json: JsonFlag = False) -> None:

@@ -2,6 +2,7 @@
 
 import os
 import pwd
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +11,7 @@ import typer
 
 from center.cli.queries import open_center
 from common.command import printable
+from common.errors import YureError
 from common.utc import process_clock
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ Stations = Annotated[
 ]
 Group = Annotated[str, typer.Option(metavar="NAME", help="The stations of this group.")]
 Everyone = Annotated[bool, typer.Option("--all", help="Every station in service.")]
+YesFlag = Annotated[bool, typer.Option("--yes", help="Ask no question, even in a terminal.")]
 Last = Annotated[int, typer.Option(metavar="N", min=1, max=10**6, help="The newest N.")]
 
 
@@ -33,18 +36,27 @@ def shell_user() -> str:
     return printable(f"{os.environ.get('SUDO_USER') or name} (shell)")
 
 
-def act(folder: Path, kind: "type[Action]", **values: object) -> "Done":
+def act(folder: Path, kind: "type[Action]", yes: bool = False, /, **values: object) -> "Done":
     from center.actions.desk import Desk, parsed, perform
 
     store, settings = open_center(folder)
     with store:
-        desk = Desk(store, settings, shell_user(), process_clock().now_ns())
-        return perform(desk, parsed(kind, values))
+        action, clock = parsed(kind, values), process_clock()
+        if not yes and sys.stdin.isatty() and sys.stdout.isatty():
+            _ask(action.question(Desk(store, settings, shell_user(), clock.now_ns())))
+        return perform(Desk(store, settings, shell_user(), clock.now_ns()), action)
 
 
-def revise(folder: Path, kind: "type[Action]", **values: object) -> None:
+def _ask(question: list[str]) -> None:
+    from center.actions.desk import as_sentence
+
+    if question and not typer.confirm(printable("\n".join(map(as_sentence, question)))):
+        raise YureError("nothing was changed")
+
+
+def revise(folder: Path, kind: "type[Action]", yes: bool = False, /, **values: object) -> None:
     """Acts, and waits until the events show it."""
-    done = act(folder, kind, **values)
+    done = act(folder, kind, yes, **values)
     from center.events.catch_up import catch_up
 
     store, settings = open_center(folder)
@@ -54,7 +66,9 @@ def revise(folder: Path, kind: "type[Action]", **values: object) -> None:
 
 
 def tell(done: "Done") -> None:
-    print(printable(f"{done.message[0].upper()}{done.message[1:]}."))
+    from center.actions.desk import as_sentence
+
+    print(printable(as_sentence(done.message)))
 
 
 def note_in_audit(store: "Store", action: str, detail: str) -> None:

@@ -13,6 +13,13 @@ CenterFolder = Annotated[Path, typer.Argument(metavar="DIR", help="The center's 
 Assignments = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A setting; repeatable.")
 ]
+DepthFlag = Annotated[
+    float | None, typer.Option("--depth", metavar="M", help="Of the sensor, under the surface.")
+]
+FloorFlag = Annotated[int | None, typer.Option(metavar="N", help="1 is the ground floor.")]
+ElevationFlag = Annotated[
+    float | None, typer.Option("--elevation", metavar="M", help="Of the sensor, above the sea.")
+]
 
 
 def init(folder: CenterFolder, assignments: Assignments = None) -> None:
@@ -33,13 +40,26 @@ def add_station(
     lon: Annotated[float, typer.Option(metavar="DEG", help="Longitude, east positive.")],
     out: Annotated[Path, typer.Option(metavar="STATION_DIR", help="The folder to write.")],
     name: Annotated[str | None, typer.Option(metavar="TEXT", help="For people.")] = None,
+    depth: DepthFlag = None,
+    floor: FloorFlag = None,
+    elevation: ElevationFlag = None,
     assignments: Assignments = None,
 ) -> None:
     """Enrol a station, and write all that it needs into a folder."""
+    from center.mounting import Mounting
     from center.stations import enrolment
 
     now_ns = process_clock().now_ns()
-    settings = enrolment.add_station(folder, code, (lat, lon), out, assignments or [], now_ns, name)
+    settings = enrolment.add_station(
+        folder,
+        code,
+        (lat, lon),
+        out,
+        assignments or [],
+        now_ns,
+        name,
+        Mounting(depth, floor, elevation),
+    )
     addresses = " and ".join(center.addresses[0] for center in settings.centers)
     print(f"Enrolled {code}; it will connect to {addresses}.")
     if key := settings.sensor.lacking_scale:

@@ -19,10 +19,15 @@ if TYPE_CHECKING:
 
 def open_center(folder: Path) -> "tuple[Store, CenterSettings]":
     from center.settings import load_center_settings
-    from center.store.store import Store
+    from center.store.store import OUTDATED, Store
 
-    settings = load_center_settings(folder)
-    return Store(folder), settings
+    settings, store = load_center_settings(folder), Store(folder)
+    if count := store.counter(OUTDATED):
+        from center.events.catch_up import catch_up
+
+        catch_up(store, settings.events)
+        store.count(OUTDATED, -count)
+    return store, settings
 
 
 def find_event(store: "Store", identity: str) -> "Event":
@@ -90,6 +95,9 @@ def export(
     event: Annotated[
         str | None, typer.Option(metavar="ID", help="Only this event's window.")
     ] = None,
+    untimed: Annotated[
+        bool, typer.Option("--untimed", help="Also samples from when its clock was not set.")
+    ] = False,
 ) -> None:
     """Write a station's stored samples to a file."""
     from center.export import export
@@ -98,5 +106,6 @@ def export(
     with store:
         found = store.station(station)
         document = find_event(store, event) if event else None
-        seconds = export(store, settings.array.network, found, document, format_.value, out)
+        network = settings.array.network
+        seconds = export(store, network, found, document, format_.value, out, untimed)
     print(f"Wrote {seconds} s of {found.code} to {out}")

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from center.cli.acting import Code, EventId, revise
+from center.cli.acting import Code, EventId, YesFlag, revise
 from center.cli.array import CenterFolder
 from center.cli.queries import find_event, open_center
 from common.command import complain
@@ -39,31 +39,35 @@ def confirm(folder: CenterFolder, event: EventId) -> None:
     revise(folder, Confirm, event=event)
 
 
-def dismiss(folder: CenterFolder, event: EventId) -> None:
+def dismiss(folder: CenterFolder, event: EventId, yes: YesFlag = False) -> None:
     """Call an event false. It is kept as unconfirmed, and its alerts are withdrawn."""
     from center.actions.review import Dismiss
 
-    revise(folder, Dismiss, event=event)
+    revise(folder, Dismiss, yes, event=event)
 
 
 def merge(
-    folder: CenterFolder, event: EventId, other: Annotated[str, typer.Argument(metavar="OTHER")]
+    folder: CenterFolder,
+    event: EventId,
+    other: Annotated[str, typer.Argument(metavar="OTHER")],
+    yes: YesFlag = False,
 ) -> None:
     """Make two events one. Both ids lead to it."""
     from center.actions.review import Merge
 
-    revise(folder, Merge, event=event, other=other)
+    revise(folder, Merge, yes, event=event, other=other)
 
 
 def split(
     folder: CenterFolder,
     event: EventId,
     at: Annotated[str, typer.Option(metavar="TIME", help="The later event's triggers begin.")],
+    yes: YesFlag = False,
 ) -> None:
     """Make an event two."""
     from center.actions.review import Split
 
-    revise(folder, Split, event=event, at=at)
+    revise(folder, Split, yes, event=event, at=at)
 
 
 def hypocentre(
@@ -78,17 +82,24 @@ def hypocentre(
     magnitude: Annotated[float | None, typer.Option(metavar="M")] = None,
     region: Annotated[str, typer.Option(metavar="TEXT")] = "",
     event: Annotated[str, typer.Option(metavar="ID", help="By default, found by the time.")] = "",
+    remove: Annotated[
+        bool, typer.Option("--remove", help="Remove an operator's, by --event or --time.")
+    ] = False,
+    yes: YesFlag = False,
 ) -> None:
     """File hypocentres from an agency's files, or one from its values."""
-    from center.actions.review import Bulletin, Hypocentre
+    from center.actions.hypocentres import Bulletin, Hypocentre, RemoveHypocentre
     from center.agency.bulletins import read_xml_text
 
+    if remove:
+        revise(folder, RemoveHypocentre, event=event, time=time or "")
+        return
     values = {"time": time, "lat": lat, "lon": lon, "depth_km": depth, "magnitude": magnitude}
     is_typed = any(value is not None for value in values.values()) or bool(region or event)
     if bool(paths) == is_typed or (is_typed and None in (time, lat, lon)):
         raise UsageError("give files, or --time, --lat and --lon")
     if is_typed:
-        revise(folder, Hypocentre, region=region, event=event, **values)
+        revise(folder, Hypocentre, yes, region=region, event=event, **values)
     open_center(folder)[0].close()
     has_failed = False
     for path in paths or ():
@@ -118,5 +129,5 @@ def publish(
         revise(folder, Publish, event=found.id, revision=revision or found.revision)
         found = find_event(store, event)
     shelve_report(folder, settings, found.id)
-    publication.publish(folder, settings, found.id)
+    publication.publish(folder, settings, found.id, is_asked=True)
     print(sets.set_folder(sets.public_folder(folder, settings), found.id, found.review))

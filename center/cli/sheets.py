@@ -10,7 +10,17 @@ from center.formats.spreadsheet import documents_csv, event_csv, to_csv
 from common.block import COMPONENTS
 
 _SPECTRA = (("sa", "gal"), ("psa", "gal"), ("sv", "cms"), ("sd", "cm"))
-_LISTED = ("station", "name", "lat", "lon", "azimuth_deg", "service")
+_LISTED = (
+    "station",
+    "name",
+    "lat",
+    "lon",
+    "azimuth_deg",
+    "service",
+    "sensor_depth_m",
+    "floor",
+    "elevation_m",
+)
 
 
 def _print(rows: Iterable[Sequence[object]]) -> None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from center.cli.acting import Code, act, revise, tell
-from center.cli.array import Assignments, CenterFolder
+from center.cli.acting import Code, revise
+from center.cli.array import Assignments, CenterFolder, DepthFlag, ElevationFlag, FloorFlag
 from center.cli.queries import open_center
 from center.cli.reading import CsvFlag, one_form
 from common.command import JsonFlag, print_json
@@ -37,7 +37,7 @@ def stations(folder: CenterFolder, json: JsonFlag = False, csv: CsvFlag = False)
 
     with open_center(folder)[0] as store:
         now_ns = process_clock().now_ns()
-        entries = [entry(s, store.stations.profile(s.code), now_ns) for s in store.stations.all()]
+        entries = [entry(store, s, now_ns) for s in store.stations.all()]
     (print_json if json else sheets.print_stations if csv else tables.print_stations)(entries)
 
 
@@ -54,6 +54,9 @@ def edit_station(
     azimuth: Annotated[
         float | None, typer.Option(metavar="DEG", help="Where its NS axis points, from north.")
     ] = None,
+    depth: DepthFlag = None,
+    floor: FloorFlag = None,
+    elevation: ElevationFlag = None,
     gal_per_count: Annotated[
         str | None,
         typer.Option(metavar="N|NS,EW,UD|station", help="The true scale, or the station's own."),
@@ -68,6 +71,7 @@ def edit_station(
     from center.actions.stations import EditStation
 
     place = {"lat": lat, "lon": lon, "azimuth_deg": azimuth}
+    place |= {"sensor_depth_m": depth, "floor": floor, "elevation_m": elevation}
     more = {"gal_per_count": gal_per_count or "", "retired": retired, "name": name, "note": note}
     revise(folder, EditStation, station=code, start=start, end=end or "", **place, **more)
 
@@ -94,4 +98,4 @@ def describe(
     log = soil_log and read_text(Path(soil_log), LARGEST_SOIL_LOG_BYTES)
     if soil_log and not (log or "").strip():
         raise YureError(f"{soil_log}: it is empty")
-    tell(act(folder, Describe, station=code, soil_log=log, soil_log_name=soil_log or "", **words))
+    revise(folder, Describe, station=code, soil_log=log, soil_log_name=soil_log or "", **words)

@@ -175,12 +175,16 @@ def print_stations(stations: list[StationEntry]) -> None:
             wording.number(s.lat, 5),
             wording.number(s.lon, 5),
             f"{s.azimuth_deg:g}",
+            wording.scale(s),
+            wording.mounting(s),
             s.service.value,
             s.name or "",
         )
         for s in stations
     )
-    print_table(("Station", ">Lat", ">Lon", ">Azimuth", "Service", "Name"), rows)
+    print_table(
+        ("Station", ">Lat", ">Lon", ">Azimuth", "Gal per count", "Sensor", "Service", "Name"), rows
+    )
     history = [
         (
             station.station,

@@ -47,10 +47,25 @@ def backup(
 def restore(
     backup: Annotated[Path, typer.Argument(metavar="BACKUP_DIR")],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    old: Annotated[
+        Path | None,
+        typer.Option(metavar="OLD_DIR", help="The center as it was last, if it has been moved."),
+    ] = None,
 ) -> None:
     """Make a center from a backup, and check every file of it."""
     from center.upkeep.backup import restore
 
-    manifest = restore(backup, folder)
+    manifest, access = restore(backup, folder, old)
     name = shlex.quote(str(folder))
-    print(f"Restored the center as of {manifest.made[:19]}Z. Next: yure serve {name}")
+    print(f"Restored the center as of {manifest.made[:19]}Z.")
+    if access.is_compared:
+        print("Accounts, tokens and stations' keys are as the old center last had them.")
+    elif access.stations:
+        print(f"These stations' keys work, even if revoked since: {', '.join(access.stations)}.")
+        print(f"Revoke any again with: yure revoke-key {name} --station CODE")
+    if access.shut_out:
+        print(f"Shut out since the backup, and still so: {', '.join(access.shut_out)}.")
+    if access.locked:
+        print(f"These accounts and tokens are locked: {', '.join(access.locked)}.")
+        print(f"Open those that should still work with: yure unlock {name} NAME...")
+    print(f"Next: yure serve {name}")

@@ -120,6 +120,7 @@ class Wanted:
     def _stored(self, of_all_events: bool) -> "Iterator[Record]":
         from center.cli.queries import find_event, open_center
         from center.products.stored import event_records, event_title, recent_events
+        from center.store.reader import select
         from center.stored_records import read_record
         from center.wording import SOURCE_LABELS
 
@@ -139,7 +140,11 @@ class Wanted:
                     raise UsageError("--to must come after --from, by an hour at most")
                 seconds = seconds_covering(start_ns, end_ns)
                 yield from filter(
-                    None, (read_record(store, s, *seconds) for s in store.stations.all())
+                    None,
+                    (
+                        read_record(store, select(store, s.code, *seconds))
+                        for s in store.stations.all()
+                    ),
                 )
             else:
                 raise UsageError(f"{self.paths[0]}: add --event ID, or --from and --to in UTC")

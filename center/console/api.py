@@ -77,8 +77,7 @@ def spectra(
 @router.get("/stations/{code}", summary="A station with its history", **gives(StationEntry))
 def station(visit: Visiting, code: str) -> Response:
     with visit.store() as store:
-        found = station_of(store, code)
-        return as_json(entry(found, store.stations.profile(found.code), visit.now_ns))
+        return as_json(entry(store, station_of(store, code), visit.now_ns))
 
 
 @router.get("/availability", summary="A month's failures", **gives(list[Availability]))

@@ -1,10 +1,7 @@
 """The routes of FDSN's web services, and their errors in its own form."""
 
-import threading
-import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from http import HTTPStatus
-from itertools import chain
 
 import msgspec
 from fastapi import APIRouter, Response
@@ -19,34 +16,21 @@ from common.utc import to_iso
 
 router = APIRouter(prefix="/fdsnws", tags=["FDSN"])
 
-MOST_DOWNLOADS = 4
 _XML = "application/xml"
-_downloads = threading.BoundedSemaphore(MOST_DOWNLOADS)
 
 
 def _dataselect(visit: Visit, query: Query) -> Response | None:
     network = visit.settings.array.network
     with visit.store() as store:
         cuts = dataselect.plan(store, network, query)
-    if not _downloads.acquire(blocking=False):
-        raise HTTPException(503, f"{MOST_DOWNLOADS} downloads are under way; try again")
     pieces = dataselect.records(visit.folder, network, cuts)
-    release = weakref.finalize(pieces, _downloads.release)  # also if the client leaves
-
-    def until_the_end() -> Iterator[bytes]:
-        try:
-            yield from pieces
-        finally:
-            release()
-
-    rest = until_the_end()
-    if (first := next(rest, None)) is None:
+    if (chunks := visit.center.downloads.begin(pieces, visit.request)) is None:
         return None
     headers = {
         "Content-Disposition": 'attachment; filename="yure.mseed"',
         "Content-Encoding": "identity",
     }
-    return StreamingResponse(chain([first], rest), 200, headers, "application/vnd.fdsn.mseed")
+    return StreamingResponse(chunks, 200, headers, "application/vnd.fdsn.mseed")
 
 
 def _station(visit: Visit, query: Query) -> Response | None:

@@ -1,5 +1,6 @@
 """Stands before every route. All but reads, and logging in and out, needs an operator."""
 
+import asyncio
 import hmac
 import ipaddress
 import time
@@ -7,8 +8,10 @@ from urllib.parse import urlsplit
 
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 
 from center.access.accounts import digest_of
+from center.console.connections import IDLE_S
 from center.console.visit import Visit
 from center.settings import is_loopback
 from common.settings import split_address
@@ -16,6 +19,7 @@ from common.settings import split_address
 _READS = ("GET", "HEAD")
 _FORWARDED = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-real-ip", "via")
 _BULK_QUERIES = ("/fdsnws/dataselect/1/query", "/fdsnws/station/1/query")
+_OF_DISPLAYS = ("/wall", "/coast.svg", "/logout")
 _DESCRIPTIONS = ("/1/application.wadl", "/1/version", "/1/catalogs", "/1/contributors")
 _LARGEST_LOGIN_BYTES, _LARGEST_QUERY_BYTES, _LARGEST_ACTION_BYTES = 2**13, 2**20, 2**25
 
@@ -87,12 +91,13 @@ def _identify(visit: Visit) -> None:
     if not (is_token or visit.secret):
         return
     with visit.store() as store:
-        holder = store.access.holder_of(
-            digest_of(token.strip() if is_token else visit.secret), time.time()
-        )
+        digest = digest_of(token.strip() if is_token else visit.secret)
+        holder = store.access.holder_of(digest, time.time())
+        if holder is None and visit.path in _OF_DISPLAYS:
+            holder = store.access.display_of(digest)
     visit.holder = holder if holder and holder.is_token == is_token else None
     if is_token and not visit.holder:
-        raise HTTPException(401, "the token is unknown")
+        raise HTTPException(401, "the token is unknown, or locked since a restore")
 
 
 def _note_refusal(visit: Visit, who: str) -> None:
@@ -102,13 +107,14 @@ def _note_refusal(visit: Visit, who: str) -> None:
 
 
 async def _read_body(visit: Visit, largest_bytes: int) -> bytes:
-    body = bytearray()
+    body, parts = bytearray(), visit.request.stream()
     stated = visit.request.headers.get("content-length", "0")
-    if stated.isdecimal() and int(stated) <= largest_bytes:
-        async for part in visit.request.stream():
+    try:
+        while stated.isdecimal() and max(int(stated), len(body)) <= largest_bytes:
+            async with asyncio.timeout(IDLE_S):
+                if (part := await anext(parts, None)) is None:
+                    return bytes(body)
             body += part
-            if len(body) > largest_bytes:
-                break
-        else:
-            return bytes(body)
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, "the request stopped coming") from None
     raise HTTPException(413, f"a request may be up to {largest_bytes >> 10} KiB")

@@ -48,11 +48,10 @@ class Reels:
         self._lock = threading.Lock()
 
     def of(self, folder: Path, event: Event) -> Reel | None:
-        """None while others are being made. A final event with more samples gets a new one."""
-        held_s = sum(row.held_s for row in event.stations if row.status != "excluded")
+        """None while others are being made. A final event gets a new one at each revision."""
         with self._lock:
-            made_s, reel = self._reels.get(event.id, (0, None))
-            if reel is None or (made_s != held_s and event.state == "final"):
+            revision, reel = self._reels.get(event.id, (0, None))
+            if reel is None or (revision != event.revision and event.state == "final"):
                 is_over = (
                     r.is_whole or r.has_failed for _, r in self._reels.values() if r is not reel
                 )
@@ -60,7 +59,7 @@ class Reels:
                     return None
                 if reel is not None:
                     reel.stop()
-                self._reels[event.id] = held_s, (reel := Reel(folder, event.id))
+                self._reels[event.id] = event.revision, (reel := Reel(folder, event.id))
             self._reels.move_to_end(event.id)
             if len(self._reels) > _KEPT:
                 self._reels.popitem(last=False)[1][1].stop()

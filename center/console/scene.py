@@ -12,7 +12,7 @@ from center.maps.grid import Box
 from center.maps.quantities import Method
 from center.realtime import field
 from center.realtime.documents import EarlyWarning, Frame, LiveState, LiveStation, View
-from center.store.samples import join_blocks, read_current_blocks
+from center.store.reader import read_samples, select
 from center.store.store import Store
 from common.intensity import intensity_class, official_intensity
 from common.utc import SECOND_NS, from_iso
@@ -77,10 +77,8 @@ def waveforms(store: Store, frame: Frame, codes: list[str]) -> dict[str, wavefor
     """The last seconds, as far as the center holds it."""
     end_s, plots = from_iso(frame.time) // SECOND_NS, dict[str, waveform.Plot | None]()
     for code in codes:
-        station, plots[code] = store.stations.find(code), None
-        ahead_s = store.clocks.errors().ahead_s(code, end_s * SECOND_NS)
-        blocks = read_current_blocks(store, code, end_s - _WAVEFORM_S, end_s, ahead_s)
-        if station and (samples := join_blocks(blocks, station.at(end_s * SECOND_NS))):
+        plots[code] = None
+        if samples := read_samples(store, select(store, code, end_s - _WAVEFORM_S, end_s)):
             first_s = samples.start_ns / SECOND_NS - end_s
             plots[code] = waveform.lay_out(
                 samples.acc_gal, samples.rate_hz, first_s, (-_WAVEFORM_S, 0)

@@ -1,6 +1,7 @@
 """Runs the console's web server."""
 
 import asyncio
+import logging
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -10,10 +11,15 @@ from fastapi import FastAPI
 from starlette.types import ASGIApp, Message
 
 from center.console.app import create_app
+from center.console.connections import LimitedProtocol, OncePerMinute
 from center.console.visit import Center
+from center.processes.pulse import beat
+from center.processes.tuning import allow_many_files
 from center.settings import CenterSettings
 from common.settings import split_address
 from common.utc import Clock
+
+_BACKLOG = 128  # so many are accepted at once, before the limit on connections is applied
 
 
 def run_console(
@@ -21,11 +27,16 @@ def run_console(
 ) -> None:
     host, port = split_address(settings.console.bind)
     certificate, key = settings.console.tls_certificate, settings.console.tls_key
+    allow_many_files()
+    for name in ("asyncio", "uvicorn.error"):
+        logging.getLogger(name).addFilter(OncePerMinute())
     app = create_app(folder, settings, clock)
     config = uvicorn.Config(
         app,
         host=host,
         port=port,
+        http=LimitedProtocol,
+        backlog=_BACKLOG,
         log_config=None,
         log_level="warning",
         access_log=False,
@@ -45,6 +56,7 @@ async def _serve(server: uvicorn.Server, app: FastAPI, stop: threading.Event) ->
     listening = asyncio.create_task(center.hub.listen(center.folder))
     serving = asyncio.create_task(server.serve())
     while not (stop.is_set() or server.should_exit or serving.done() or listening.done()):
+        beat()
         await asyncio.sleep(0.1)
     server.should_exit = True
     center.hub.close()

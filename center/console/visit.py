@@ -11,6 +11,7 @@ from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
 from starlette.exceptions import HTTPException
 
+from center.console.downloads import Downloads
 from center.console.hub import Hub
 from center.console.painter import Painter
 from center.console.reels import Reels
@@ -35,6 +36,7 @@ class Center:
     def __init__(self, folder: Path, settings: CenterSettings, clock: Clock) -> None:
         self.folder, self.settings, self.clock = folder, settings, clock
         self.hub, self.painter, self.reels = Hub(), Painter(folder, settings), Reels()
+        self.downloads = Downloads()
         self.templates = load_templates(Path(__file__).with_name("templates"))
         for name in self.templates.list_templates():
             self.templates.get_template(name)

@@ -19,14 +19,14 @@ from center.outlets.publication import publish
 from center.report.shelving import shelve_report
 from center.settings import CenterSettings, load_center_settings
 from center.store.quakes import Quake
-from center.store.stations import Station
 from center.store.store import DRILL_FOLDER, Store
 from common import wire
 from common.block import Block, BlockHead, ClockSource, encode_block
+from common.command import stop_on_signals
 from common.errors import YureError
 from common.origin import Origin
 from common.spans import Span
-from common.utc import SECOND_NS, Clock, floor_second
+from common.utc import SECOND_NS, Clock, floor_second, process_clock
 
 log = logging.getLogger(__name__)
 
@@ -97,6 +97,10 @@ class _Actor:
             yield self._record
 
 
+def play_drill(center: Path, settings: CenterSettings) -> None:
+    run_drill(center, process_clock(), stop_on_signals())
+
+
 def run_drill(center: Path, clock: Clock, stop: threading.Event) -> None:
     plan, folder = current_drill(center), center / DRILL_FOLDER
     assert plan
@@ -131,9 +135,7 @@ def _play(
     zero_ns = floor_second(now_ns()) - LEAD_S * SECOND_NS
     with store.transaction():
         for own in (part.station for part in parts):
-            store.stations.add(
-                Station(own.code, f"drill {own.code}", own.lat, own.lon, 0, own.name)
-            )
+            store.stations.add(replace(own, key=f"drill {own.code}", enrolled_ns=0))
     actors = {p.station.code: _Actor(p, zero_ns) for p in parts if p.counts is not None}
     receiver, analysis = Receiver(store), Analysis(store, settings.events)
     length_s = max(part.end_s for part in parts)

@@ -8,10 +8,10 @@ import numpy as np
 from center.documents import Service
 from center.drills.earthquake import S_WAVE_KMS, Earthquake, Ground, shake
 from center.drills.stage import Plan
-from center.store.samples import join_blocks, read_current_blocks
+from center.store.reader import read_samples
 from center.store.stations import Station
 from center.store.store import Store
-from center.stored_records import as_in_event, event_seconds
+from center.stored_records import as_in_event, select_in_event
 from common.block import Counts, Floats, Mask
 from common.errors import YureError
 from common.utc import SECOND_NS, from_iso
@@ -50,11 +50,8 @@ def _past(real: Store, identity: str) -> list[Part]:
     zero_s, parts = from_iso(event.first_trigger) // SECOND_NS - LEAD_S - 3, []
     stations = {station.code: as_in_event(station, event) for station in real.stations.all()}
     for row in (row for row in event.stations if row.status != "excluded"):
-        station, (start_s, end_s) = stations[row.station], event_seconds(event, row.station)
-        blocks = read_current_blocks(
-            real, row.station, max(start_s, zero_s), end_s, row.clock_offset_s or 0
-        )
-        if samples := join_blocks(blocks, station):
+        station, selection = stations[row.station], select_in_event(real, event, row.station)
+        if samples := read_samples(real, selection, zero_s):
             first_s = samples.start_ns // SECOND_NS - zero_s
             parts.append(Part.of(station, first_s, samples.acc_gal, samples.rate_hz))
         else:

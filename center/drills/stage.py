@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from center.documents import DataSource, EventState
 from center.settings import SETTINGS_FILE, CenterSettings, load_center_settings
+from center.store.events import LULL_NS
 from center.store.store import DRILL_FILE, DRILL_FOLDER, DRILL_PREFIX, Store
 from common.files import waiting_for, write_atomically
 from common.settings import write_settings
@@ -40,10 +41,10 @@ def current_drill(center: Path) -> Plan | None:
 
 
 def has_real_earthquake(real: Store, plan: Plan) -> bool:
-    """One has come since the drill was called, or is still going on."""
+    """A real event has come since the drill was called, or had not died away by then."""
     called_ns = real.clocks.array_ns(plan.made_ns)
     return any(
-        event.state is EventState.OPEN or from_iso(event.first_trigger) > called_ns
+        event.state is EventState.OPEN or from_iso(event.end) + LULL_NS > called_ns
         for event in real.events.summaries(False, _NEWEST, called_ns - _LONGEST_OPEN_NS)
         if event.source is not DataSource.FILES
     )

@@ -8,13 +8,13 @@ from center.events.evidence import Evidence
 from center.events.regrouping import regroup
 from center.events.station_measures import warm_up
 from center.events.tracker import Tracker
-from center.processes.pulse import Pulse
+from center.processes.pulse import beat
 from center.processes.turning import keep_turning
 from center.settings import CenterSettings, EventsSection
 from center.store.changes import Change, coalesce
 from center.store.store import ANALYSIS_LOCK, Store
 from common.files import try_exclusive
-from common.utc import SECOND_NS
+from common.utc import SECOND_NS, Clock
 
 _TURN_S = 0.2
 _ALWAYS, _MINOR_S = 8, 0.5  # further unconfirmed events get only so much of a turn
@@ -95,11 +95,12 @@ class Analysis:
         return bool(store.events.ids_overlapping(*span)) or store.records.has_any_between(*span)
 
 
-def run_analysis(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+def run_analysis(
+    folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event
+) -> None:
     warm_up()
-    pulse = Pulse()
     while not stop.is_set():
-        pulse.beat()
+        beat()
         with try_exclusive(folder / ANALYSIS_LOCK) as is_ours:
             if is_ours:
                 with Store(folder) as store:

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from center.events.bursts import WEAK_GAL, Burst
 from center.events.confirmation import Judge
-from center.events.duration import LULL_NS, shaken_until_ns
+from center.events.duration import shaken_until_ns
 from center.events.evidence import Evidence
 from center.events.groups import Group, add_stated, apply_seams
 from center.events.onsets import Observed
@@ -18,7 +18,7 @@ from center.events.passages import Links, gather
 from center.events.station_measures import Interval
 from center.geo import Position, separation_km
 from center.settings import EventsSection
-from center.store.events import CODA_NS, Cause, Onset
+from center.store.events import CODA_NS, LULL_NS, Cause, Onset
 from center.store.rulings import Seam
 from common.utc import SECOND_NS, ceil_second, floor_second
 

@@ -27,8 +27,8 @@ _HOLDING_SHARE, _PRECURSOR_SHARE = 0.5, 0.03
 _TRIGGER_SHARE = 0.4  # motion that just reaches the trigger level has about this RMS
 _LINEAR = 0.97
 # Shares of the power in the top, the low and the slow band.
-_WHITE_POWER, _VIBRATION_POWER, _HUM_POWER, _TILT_POWER = 0.35, 0.25, 0.2, 0.8
-_STEADY_RATIO, _UNSTEADY_SHARE = 1.15, 0.7
+_WHITE_POWER, _VIBRATION_POWER, HUM_POWER, _TILT_POWER = 0.35, 0.25, 0.2, 0.8
+STEADY_RATIO, _UNSTEADY_SHARE = 1.15, 0.7
 _EARLY_HALVES, _EXACT_RATIO = slice(3, 9), 1.06  # of seconds; no wave is so steady for so long
 WEAK_GAL = 3.0  # felt; about intensity 2
 
@@ -78,7 +78,7 @@ def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) 
     for at in sorted(starts, reverse=True):
         follows_s_wave = sum(at - _BEFORE <= other < at for other in starts) > 1
         bursts.append(burst := _judge(rest, at, starts[at], follows_s_wave))
-        is_suspect = burst.shape is Shape.UNDECIDED and burst.felt_gal > WEAK_GAL
+        is_suspect = burst.shape in (Shape.UNDECIDED, Shape.BRIEF) and burst.felt_gal > WEAK_GAL
         if burst.shape is Shape.KNOCK or is_suspect:
             stop = None if burst.until_ns is None else levels.index(burst.until_ns)
             table[at:stop, :6] = np.nan
@@ -215,7 +215,7 @@ def _shape(levels: Levels, at: int, table: Floats, loud: np.ndarray, has_faded: 
         is_holding = table[loud[-1], 1] >= _HOLDING_SHARE * head[:, 1].max()
         is_like_waves = len(loud) >= _LEAST_SEEN and not is_artificial and not is_weak
         return Shape.LIKELY if is_like_waves and (is_holding or follows_wave) else Shape.UNDECIDED
-    is_hum = slow < _HUM_POWER * total and _is_hum(table, has_faded)
+    is_hum = slow < HUM_POWER * total and _is_hum(table, has_faded)
     if is_hum:
         return Shape.HUM
     if is_hum is None and is_weak:
@@ -241,7 +241,7 @@ def _is_hum(table: Floats, has_faded: bool) -> bool | None:
     if len(table) < _HUM_UNTIL or np.isnan(table[_HUM_UNTIL - 1 :, 0]).all():
         return False if has_faded else None
     steady = halves[_HUM_FROM // 2 :]
-    return len(steady) > 0 and bool(steady.max() <= _STEADY_RATIO * steady.min())
+    return len(steady) > 0 and bool(steady.max() <= STEADY_RATIO * steady.min())
 
 
 def _tail_end_ns(levels: Levels, at: int, faded: int) -> int | None:

@@ -45,12 +45,30 @@ class Judge:
         self._onsets: dict[str, list[Onset]] = {}
         for onset in sorted(bursts):
             self._onsets.setdefault(onset.station, []).append(onset)
+        self._brief = [
+            onset
+            for onset, burst in bursts.items()
+            if burst.shape in (Shape.KNOCK, Shape.BRIEF)
+            and burst.felt_gal >= WEAK_GAL
+            and onset.station in evidence.layout.positions
+        ]
         own = {code: [bursts[o] for o in onsets] for code, onsets in self._onsets.items()}
         self._poll = Poll(evidence, own, REACH_LINKS * settings.link_km)
 
     def may_be_waves(self, onset: Onset) -> bool:
         is_placed = onset.station in self._evidence.layout.positions
-        return is_placed and self._bursts[onset].shape not in _LOCAL
+        return is_placed and self._bursts[onset].shape not in _LOCAL and not self._is_knock(onset)
+
+    def _is_knock(self, onset: Onset) -> bool:
+        """The rise began during a far harder knock in its building, so it is local noise."""
+        least_gal, layout = _COMPARABLE * self._bursts[onset].peak_gal, self._evidence.layout
+        return self._bursts[onset].is_decided and any(
+            self._bursts[knock].felt_gal >= least_gal
+            and knock.time_ns - SECOND_NS <= onset.time_ns
+            and onset.time_ns <= max(knock.time_ns + SECOND_NS, self._bursts[knock].until_ns or 0)
+            and layout.distance_km(knock.station, onset.station) <= SAME_PLACE_KM
+            for knock in self._brief
+        )
 
     def counts(self, onset: Onset) -> bool:
         """Enough of it has been seen, or no more will be."""
@@ -203,15 +221,21 @@ class Judge:
             return False
         if burst.shape not in (Shape.BRIEF, Shape.VIBRATION):
             return not self._is_too_weak_to_be_first(onset, counted)
-        # A P wave rings on until the S wave comes, and a lorry drives off.
-        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
-        if following := next((o for o in later if self._bursts[o].shape in WAVES), None):
-            rings_on = (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
-            return rings_on and self._bursts[following].peak_gal <= _S_TO_P * burst.felt_gal
+        if (is_p_wave := self._is_p_wave(onset, counted)) is not None:
+            return is_p_wave
         clear = {o.station for o in counted if self._bursts[o].shape in WAVES}
-        return len(clear) < len(
-            {o.station for o in counted if self._bursts[o].shape is burst.shape}
-        )
+        firsts = {o.station: o for o in reversed(counted)}.values()
+        alike = (o for o in firsts if self._bursts[o].shape is burst.shape)
+        return len(clear) < sum(self._is_p_wave(o, counted) is not False for o in alike)
+
+    def _is_p_wave(self, onset: Onset, counted: Sequence[Onset]) -> bool | None:
+        """A P wave rings on until the S wave, and a lorry does not. None if no S wave came."""
+        burst = self._bursts[onset]
+        later = (o for o in counted if o.station == onset.station and o.time_ns > onset.time_ns)
+        if (following := next((o for o in later if self._bursts[o].shape in WAVES), None)) is None:
+            return None
+        rings_on = (burst.until_ns or LATEST_NS) >= following.time_ns - SECOND_NS
+        return rings_on and self._bursts[following].peak_gal <= _S_TO_P * burst.felt_gal
 
     def _is_too_weak_to_be_first(self, onset: Onset, counted: Sequence[Onset]) -> bool:
         """It faded by itself before far stronger shaking, which would have begun near it."""

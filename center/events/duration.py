@@ -4,17 +4,20 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy import ndimage
 
-from center.events.bursts import Shape
+from center.events.bursts import HUM_POWER, STEADY_RATIO, Shape
 from center.events.evidence import Evidence, Shaking
-from center.events.levels import PER_SECOND
+from center.events.levels import PER_SECOND, Levels
 from center.events.onsets import Observed, Recording
-from center.store.events import Onset
-from common.utc import SECOND_NS, ceil_second
+from center.store.events import LULL_NS, Onset
+from common.block import Mask
+from common.utc import SECOND_NS, ceil_second, floor_second
 
-LULL_NS = 60 * SECOND_NS  # a rise after so long a calm begins a new event
 _RISEN = 1.5  # times its level before the event
 _BEFORE_NS = 10 * SECOND_NS
+_STEADY_S = 11
+_STRONGEST_HUM_GAL = 10.0  # felt; about class 3. Stronger shaking counts, however steady it is
 _NOISE = (Shape.KNOCK, Shape.HUM, Shape.VIBRATION)
 
 
@@ -64,10 +67,11 @@ def _shaken_seconds(
         if burst.shape in _NOISE and burst.time_ns >= onset_ns:
             later_ns = (b.time_ns for b in shaking.bursts[at + 1 :] if b.shape not in _NOISE)
             ends_ns = [time_ns for time_ns in (burst.until_ns, next(later_ns, None)) if time_ns]
-            stop = levels.index(min(ends_ns)) if ends_ns else None
-            is_shaken[max(0, levels.index(burst.time_ns)) : stop] = False
+            # By whole seconds, as a station tells of its trigger level.
+            stop = levels.index(ceil_second(min(ends_ns))) if ends_ns else None
+            is_shaken[max(0, levels.index(floor_second(burst.time_ns))) : stop] = False
     is_shaken[:first] = False
-    by_second = is_shaken.reshape(-1, PER_SECOND).sum(axis=1) > 1
+    by_second = (is_shaken.reshape(-1, PER_SECOND).sum(axis=1) > 1) & ~_is_humming(levels)
     told_s = recording.end_ns // SECOND_NS - levels.start_s
     is_unseen = np.isnan(levels.table[::PER_SECOND, 6])
     by_second[first // PER_SECOND : told_s] |= is_unseen[first // PER_SECOND : told_s]
@@ -75,3 +79,15 @@ def _shaken_seconds(
     if shaking.basis is None:  # its newest samples wait their turn
         ends_s += range(levels.start_s + len(by_second) + 1, levels.start_s + told_s + 1)
     return ends_s
+
+
+def _is_humming(levels: Levels) -> Mask:
+    """By the second. A machine that starts in the coda makes no rise of its own to be judged by."""
+    power, slow, felt = (
+        np.nan_to_num(np.square(gal).reshape(-1, PER_SECOND).mean(axis=1))
+        for gal in (levels.total_gal, levels.slow_gal, levels.felt_gal)
+    )
+    least = ndimage.minimum_filter1d(power, _STEADY_S, mode="constant")
+    is_middle = ndimage.maximum_filter1d(power, _STEADY_S) < STEADY_RATIO**2 * least
+    is_like_machine = (slow < HUM_POWER * power) & (felt < _STRONGEST_HUM_GAL**2)
+    return np.asarray(ndimage.maximum_filter1d(is_middle, _STEADY_S) & is_like_machine)

@@ -10,16 +10,18 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
+from center.documents import Service
 from center.events.bursts import Burst, find_bursts
 from center.events.levels import COLUMNS, PER_SECOND, Levels, level_table
-from center.events.station_measures import Interval, without
+from center.events.station_measures import Interval
 from center.measures.intensity import intensity
 from center.measures.motion import prepare
 from center.station_layout import Layout
 from center.store.clocks import ClockErrors
 from center.store.database import StoreError
-from center.store.samples import join_blocks, read_blocks
-from center.store.stations import Contact, Station
+from center.store.reader import read_blocks, read_samples, select
+from center.store.samples import join_blocks, without
+from center.store.stations import Amendment, Contact, Station
 from center.store.store import Store
 from common.block import Floats
 from common.intensity import samples_needed
@@ -36,7 +38,7 @@ _DEAF_NS = 5 * SECOND_NS  # between a heartbeat and the last sample that it tell
 class _Seconds(msgspec.Struct):
     """One station's levels, by the second that its own clock stated."""
 
-    gal_per_count: tuple[float, ...] | None
+    amendments: tuple[Amendment, ...]
     repairs: dict[int, list[Repair]] = {}
     read: SpanSet = msgspec.field(default_factory=SpanSet)
     tables: dict[int, Floats] = {}
@@ -71,12 +73,14 @@ class Evidence:
         self._contacts: dict[str, Contact] = {}
         self._turn = 0
 
-    def use(self, stations: Iterable[Station]) -> None:
-        """Call it before each judgement, with the stations in service as they then stood."""
-        self._stations = {station.code: station for station in stations}
+    def use(self, stations: Iterable[Station], time_ns: int) -> None:
+        """Call it before each judgement. It takes those that were in service at that time."""
+        thens = ((s, s.at(time_ns) if s.amendments else s) for s in stations if s.key)
+        active = [pair for pair in thens if pair[1].service is Service.ACTIVE]
+        self._stations = {station.code: station for station, _ in active}
         self._contacts = self._store.stations.contacts()
         self.clock_errors = self._store.clocks.errors()
-        positions = {code: station.position for code, station in self._stations.items()}
+        positions = {then.code: then.position for _, then in active}
         if positions != self.layout.positions:
             self.layout = Layout(positions)
         self._turn += 1
@@ -130,8 +134,8 @@ class Evidence:
     def intensity(self, code: str, window: Interval, left_out: Sequence[Interval]) -> float:
         ahead_s = self.clock_errors.ahead_s(code, window[0])
         with suppress(StoreError):
-            blocks = read_blocks(self._store, code, *seconds_covering(*window), ahead_s)
-            if samples := join_blocks(blocks, self._as_mounted(code)):
+            selection = select(self._store, code, *seconds_covering(*window), ahead_s)
+            if samples := read_samples(self._store, selection, is_turned=False):
                 acc_gal = without(samples, left_out)
                 if np.isfinite(acc_gal).any(axis=0).sum() > samples_needed(samples.rate_hz):
                     return intensity(prepare(acc_gal, samples.rate_hz), is_cut=True)
@@ -156,8 +160,7 @@ class Evidence:
             start_s, end_s = seconds_covering(*window)
             runs = self._store.blocks.runs(code, start_s + ahead_s, end_s + ahead_s)
             known, level_gal = self._shakings.get(key), self.trigger_gal(code)
-            scale = self._stations[code].gal_per_count
-            basis = runs, ahead_s, triggers_ns, level_gal, scale
+            basis = runs, ahead_s, triggers_ns, level_gal, self._stations[code].amendments
             if known and known.basis == basis:
                 found[key] = known
             elif left:
@@ -180,10 +183,6 @@ class Evidence:
         second = time_ns // SECOND_NS + self.clock_errors.ahead_s(code, time_ns)
         return bool(self._store.blocks.runs(code, second, second + 1))
 
-    def _as_mounted(self, code: str) -> Station:
-        """No level depends on its direction."""
-        return replace(self._stations[code], azimuth_deg=0.0)
-
     def _levels(self, code: str, runs: list[Run], start_s: int, end_s: int, ahead_s: int) -> Levels:
         table = np.full((end_s - start_s, PER_SECOND, COLUMNS), np.nan)
         if runs:
@@ -194,15 +193,15 @@ class Evidence:
         return Levels(start_s, table.reshape(-1, COLUMNS))
 
     def _read(self, code: str, runs: list[Run]) -> dict[int, Floats]:
-        station, own = self._as_mounted(code), self._seconds.pop(code, None)
+        station, own = self._stations[code], self._seconds.pop(code, None)
         repairs = {e: self._store.blocks.repairs(code, e) for e in {run.epoch for run in runs}}
         if (
             own is None
-            or own.gal_per_count != station.gal_per_count
+            or own.amendments != station.amendments
             or len(own.tables) > max(_KEPT_S, 2 * sum(run.blocks for run in runs))
             or any(own.repairs.get(epoch, theirs) != theirs for epoch, theirs in repairs.items())
         ):
-            own = _Seconds(station.gal_per_count)
+            own = _Seconds(station.amendments)
         own.repairs |= repairs
         self._seconds[code] = own
         if len(self._seconds) > _KEPT_STATIONS:
@@ -217,9 +216,10 @@ class Evidence:
         return own.tables
 
     def _tables(self, station: Station, start_s: int, end_s: int) -> dict[int, Floats]:
-        blocks = read_blocks(self._store, station.code, start_s, end_s)
-        if (samples := join_blocks(blocks, station)) is None:
+        blocks = read_blocks(self._store, select(self._store, station.code, start_s, end_s, 0))
+        if not blocks:
             return {}
+        samples = join_blocks(blocks, station, is_turned=False)  # no level depends on direction
         first_s = samples.start_ns // SECOND_NS
         is_over = np.zeros(samples.acc_gal.shape[1] // samples.rate_hz, bool)
         for head in (block.head for block in blocks if block.head.shaking):

@@ -8,14 +8,15 @@ from msgspec.structs import replace
 from center.documents import Hypocentre
 from center.events.accounting import Verdict, judge_imported
 from center.events.measuring import Measurer
-from center.events.station_measures import Measured
+from center.events.station_measures import LeftOut, Measured, Part
 from center.store.events import Onset
 from center.store.records import Imported
 from center.store.stations import Station
-from common.utc import SECOND_NS, to_iso
+from common.utc import SECOND_NS, split_at_pauses, to_iso
 from common.wire import Record
 
 HEADER = "file header"  # in place of an agency
+_SAME_QUAKE_NS = 59 * SECOND_NS  # K-NET's headers give the time to the minute
 
 
 def files_of(
@@ -36,11 +37,15 @@ def files_of(
 
 
 def imported_part(
-    measurer: Measurer, station: Station, kept: Mapping[Record, Imported]
+    measurer: Measurer,
+    station: Station,
+    kept: Mapping[Record, Imported],
+    left_out: tuple[LeftOut, ...],
 ) -> tuple[Verdict, Measured, int]:
     """Its verdict, its measures and the time of its trigger. Only its own files are measured."""
     window = min(record.start_ns for record in kept), max(record.end_ns for record in kept)
-    measured = measurer.measure_epochs(station, window, {record.id.epoch for record in kept})
+    part = Part(window, left_out=left_out)
+    measured = measurer.measure_epochs(station, part, {record.id.epoch for record in kept})
     files = list(kept.values())
     notes = dict.fromkeys([*(note for file in files for note in file.notes), *measured.notes])
     trigger_ns = min(record.triggers[0].time_ns for record in kept)
@@ -48,11 +53,13 @@ def imported_part(
 
 
 def stated_hypocentre(files: Iterable[Imported]) -> Hypocentre | None:
-    """The one that most of the files state."""
-    stated = Counter((*file.quake, file.depth_km, file.magnitude) for file in files if file.quake)
+    """The one that most of the files state. Of merged earthquakes, that of the largest."""
+    stated = [(*file.quake, file.depth_km, file.magnitude) for file in files if file.quake]
     if not stated:
         return None
-    time_ns, lat, lon, depth_km, magnitude = stated.most_common(1)[0][0]
+    each = split_at_pauses(stated, lambda quake: (quake[0], quake[0]), _SAME_QUAKE_NS)
+    usual = (Counter(same).most_common(1)[0][0] for same in each)
+    time_ns, lat, lon, depth_km, magnitude = max(usual, key=lambda quake: quake[4] or -9)
     key = f"header:{time_ns // SECOND_NS}"
     return Hypocentre(key, HEADER, to_iso(time_ns), lat, lon, depth_km, magnitude, None)
 

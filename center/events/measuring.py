@@ -8,9 +8,10 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from center.events.station_measures import Interval, Measured, Part, measure_part
+from center.events.station_measures import Measured, Part, measure_part
 from center.store.database import StoreError
-from center.store.samples import Samples, join_blocks, read_blocks
+from center.store.reader import read_samples, select
+from center.store.samples import Samples
 from center.store.stations import Station
 from center.store.store import Store
 from common.intensity import CLASS_1_FLOOR
@@ -40,7 +41,7 @@ class _Entry(msgspec.Struct, frozen=True):
 
 
 class Measurer:
-    """For one event."""
+    """For one event. It takes each station with its whole history, so that it sees a correction."""
 
     def __init__(self, store: Store) -> None:
         self.is_behind = False  # something that it returned was not up to date
@@ -134,11 +135,11 @@ class Measurer:
         self._entries[code] = self._measured(station, part, runs, now_s, is_settled)
         return self._entries[code].measured, False
 
-    def measure_epochs(self, station: Station, window: Interval, epochs: set[int]) -> Measured:
-        runs = [run for run in self._runs(station, Part(window)) if run.epoch in epochs]
+    def measure_epochs(self, station: Station, part: Part, epochs: set[int]) -> Measured:
+        runs = [run for run in self._runs(station, part) if run.epoch in epochs]
         entry = self._entries.get(station.code)
-        if not (entry and self._is_current(entry, station, runs)):
-            entry = self._measured(station, Part(window), runs, 0.0, True)
+        if not (entry and entry.part == part and self._is_current(entry, station, runs)):
+            entry = self._measured(station, part, runs, 0.0, True)
             self._entries[station.code] = entry
         return entry.measured
 
@@ -161,10 +162,10 @@ class Measurer:
         repairs = self._repairs(station.code, runs)
         seconds = (part.window[0] // SECOND_NS, part.window[1] // SECOND_NS)
         try:
-            blocks = (
-                read_blocks(self._store, station.code, *seconds, part.clock_ahead_s) if runs else []
-            )
-            samples = join_blocks([b for b in blocks if b.head.epoch in epochs], station)
+            samples = None
+            if runs:
+                own = select(self._store, station.code, *seconds, part.clock_ahead_s, epochs=epochs)
+                samples = read_samples(self._store, own)
             measured = measure_part(samples, part, station.code in self._trusted, is_settled)
         except StoreError as error:
             measured = Measured(reasons=(f"its samples cannot be read: {error}",))
@@ -189,7 +190,7 @@ class Measurer:
 
     def _read(self, station: Station, start_s: int, end_s: int) -> Samples | None:
         with suppress(StoreError):
-            return join_blocks(read_blocks(self._store, station.code, start_s, end_s), station)
+            return read_samples(self._store, select(self._store, station.code, start_s, end_s, 0))
         return None
 
     def _carried(self, entry: _Entry, runs: list[Run]) -> Measured | None:
@@ -218,9 +219,11 @@ class Measurer:
         follows = old.covered[-1][1] == new.time_ns(new.rate_hz)
         if not (follows and _is_calm(new, old.measures.intensity_raw)):
             return None
+        end_ns = new.time_ns(new.acc_gal.shape[1])
         return replace(
             old,
-            covered=(*old.covered[:-1], (old.covered[-1][0], new.time_ns(new.acc_gal.shape[1]))),
+            covered=(*old.covered[:-1], (old.covered[-1][0], end_ns)),
+            span=old.span and (old.span[0], end_ns),
             held_s=old.held_s + more_s,
             has_shaken=old.has_shaken or new.has_shaken,
         )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import msgspec
+from msgspec.structs import replace
 
 from center.events.bursts import Burst
 from center.events.evidence import Evidence, Shaking
@@ -89,7 +90,37 @@ def records_between(
                 if true.start_ns <= window[1] and true.end_ns >= window[0]:
                     moved[record.id] = true, ahead_s
         found[code] = sorted(moved.values(), key=lambda pair: pair[0].start_ns)
-    return {code: own for code, own in found.items() if own}
+    return {code: _completed(store, code, own) for code, own in found.items() if own}
+
+
+def _completed(store: Store, code: str, own: list[tuple[Record, int]]) -> list[tuple[Record, int]]:
+    """A file that overlaps the station's own record is the rest of it, and no record of its own."""
+    if len(epochs := {record.id.epoch for record, _ in own}) == 1:
+        return own
+    imported = store.records.worths(code, epochs)
+    kept = [pair for pair in own if pair[0].id.epoch not in imported]
+    for file in (record for record, _ in own if record.id.epoch in imported):
+        parts = [
+            at
+            for at, (record, _) in enumerate(kept)
+            if record.id.epoch not in imported
+            and record.start_ns < file.end_ns
+            and file.start_ns < record.end_ns
+        ]
+        if not parts:
+            kept.append((file, 0))
+        for at in parts:
+            record, ahead_s = kept[at]
+            if file.start_ns <= record.start_ns + SECOND_NS and record.end_ns <= file.end_ns:
+                record = replace(record, spans=())  # none of its blocks is awaited any more
+            if (
+                at == parts[-1]
+                and record.end_ns <= file.end_ns
+                and record.ending is not Ending.CALM
+            ):
+                record = replace(record, end_ns=file.end_ns, ending=Ending.CALM)
+            kept[at] = replace(record, peak_gal=max(record.peak_gal, file.peak_gal)), ahead_s
+    return sorted(kept, key=lambda pair: pair[0].start_ns)
 
 
 def observe(

@@ -1,12 +1,13 @@
 """Associates the onsets around a change again, and keeps the events' ids."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import partial
 from itertools import count
 
 from msgspec.structs import replace
 
-from center.documents import Service
 from center.events.association import Association
 from center.events.evidence import Evidence
 from center.events.groups import Group
@@ -72,8 +73,7 @@ def _groups(
     time_ns: int,
 ) -> list[Group]:
     stations = {station.code: station for station in store.stations.all()}
-    then = (s.at(time_ns) if s.amendments else s for s in stations.values() if s.key)
-    evidence.use(station for station in then if station.service is Service.ACTIVE)
+    evidence.use(stations.values(), time_ns)
     span = window[0], window[1] + LONGEST_RECORD_S * SECOND_NS  # for the records that continue
     records = records_between(store, evidence.clock_errors, span)
     observed = observe(evidence, records, store.records.imported(*span), window)
@@ -163,14 +163,15 @@ def _put(store: Store, group: Group, heirs: list[Grouping], known: list[Grouping
     first, identity = group.onsets[0], heirs[0].id if heirs else ""
     if not heirs:
         parent = next((g for g in known if any(o.key == first.key for o in g.onsets)), None)
-        identity = _new_id(store, first.time_ns, parent.id if parent else None)
+        identity = _former_id(store, group, parent) or _new_id(store, first.time_ns, parent)
         # What comes before an event's waves, or is unconfirmed as its parent was, is no part of it.
         if parent and first.time_ns > parent.first_trigger_ns:
-            store.rulings.inherit(identity, group.onsets, parent.id)
+            store.rulings.inherit(identity, group.onsets, parent)
     # People may have acted on it, so no later evidence and no setting takes a confirmation back.
     is_confirmed = group.is_confirmed or any(heir.is_confirmed for heir in heirs)
-    merged_ids = [merged.id for merged in heirs[1:]]
-    is_confirmed = store.rulings.merge(identity, merged_ids).confirms(group.onsets, is_confirmed)
+    if len(heirs) > 1:
+        store.rulings.merge(identity, sorted(heirs, key=partial(_strength, store), reverse=True))
+    is_confirmed = store.rulings.of_event(identity).confirms(group.onsets, is_confirmed)
     onsets = tuple(_within(onset, group.limit_ns) for onset in group.onsets)
     grouping = Grouping(identity, is_confirmed, onsets, group.limit_ns, group.is_fixed)
     if grouping not in heirs:
@@ -182,6 +183,11 @@ def _put(store: Store, group: Group, heirs: list[Grouping], known: list[Grouping
         store.events.merge(merged.id, identity)
         store.requests.withdraw(merged.id)
     return identity
+
+
+def _strength(store: Store, grouping: Grouping) -> tuple[bool, float]:
+    intensity = store.events.max_intensity(grouping.id)
+    return grouping.is_confirmed, -math.inf if intensity is None else intensity
 
 
 def _within(onset: Onset, limit_ns: int | None) -> Onset:
@@ -209,9 +215,18 @@ def _ask(store: Store, identity: str, group: Group, evidence: Evidence) -> None:
         store.requests.ask(identity, code, start_ns, end_ns, serial)
 
 
-def _new_id(store: Store, time_ns: int, parent: str | None) -> str:
+def _former_id(store: Store, group: Group, parent: Grouping | None) -> str | None:
+    """People know what is split off again by its id from before the merge."""
+    for shock in store.rulings.shocks(parent) if parent else ():
+        is_same = abs(shock.first_ns - group.onsets[0].time_ns) <= _SAME_ONSET_NS
+        if parent and is_same and store.events.unmerge(shock.event, parent.id):
+            return shock.event
+    return None
+
+
+def _new_id(store: Store, time_ns: int, parent: Grouping | None) -> str:
     stem = DRILL_PREFIX * store.is_drill + f"{to_datetime(time_ns):%Y%m%d-%H%M%S}"
-    if parent and store.events.unmerge(stem, parent):  # people know it by its id from before
+    if parent and store.events.unmerge(stem, parent.id):  # the first release noted no shocks
         return stem
     candidates = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
     return next(identity for identity in candidates if not store.events.is_taken(identity))

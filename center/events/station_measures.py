@@ -1,6 +1,5 @@
 """Measures a station's part in an event: its samples, without what did not come with the waves."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
@@ -8,13 +7,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from center.events.bursts import jumps
-from center.events.levels import PER_SECOND, QUARTER_NS, Levels, level_table
+from center.events.levels import PER_SECOND, Levels, level_table
 from center.measures.motion import stretches
 from center.measures.quality.channel import utc_clock
 from center.measures.summary import Assessment, assess
 from center.measures.values import Measures
-from center.store.samples import Samples
-from common.block import COMPONENTS, Floats
+from center.store.samples import Samples, without
+from common.block import COMPONENTS
 from common.origin import Origin
 from common.utc import SECOND_NS
 
@@ -29,6 +28,7 @@ class LeftOut(NamedTuple):
     start_ns: int
     end_ns: int
     is_local: bool  # and not just undecided
+    why: str = "did not come with the waves"
 
 
 class Part(msgspec.Struct, frozen=True):
@@ -54,28 +54,8 @@ class Measured(msgspec.Struct, frozen=True):
     notes: tuple[str, ...] = ()
     least_intensity: float | None = None
     is_provisional: bool = False  # a jump that nobody has judged is left out
-
-
-def without(samples: Samples, spans: Iterable[Interval]) -> Floats:
-    """Its samples with gaps there. A sensor that has come to rest tilted keeps its old offset."""
-    acc_gal, rate_hz = samples.acc_gal.copy(), samples.rate_hz
-    for start_ns, end_ns in sorted(spans):
-        first, stop = (
-            max(0, (time_ns - samples.start_ns) * rate_hz // SECOND_NS)
-            for time_ns in (start_ns - QUARTER_NS, end_ns)
-        )
-        acc_gal[:, first:stop] = np.nan
-        before, after = (
-            acc_gal[:, max(0, first - rate_hz) : first],
-            acc_gal[:, stop : stop + rate_hz],
-        )
-        for row, ours, theirs in zip(acc_gal, before, after, strict=True):
-            ours, theirs = ours[~np.isnan(ours)], theirs[~np.isnan(theirs)]
-            if len(ours) and len(theirs):
-                step_gal = theirs.mean() - ours.mean()
-                if abs(step_gal) > max(ours.std(), theirs.std()):
-                    row[stop:] -= step_gal
-    return acc_gal
+    span: Interval | None = None  # from its first sample to the end of its last
+    left_out: tuple[Interval, ...] = ()  # what is local, if that has changed a measure
 
 
 def _unjudged_jump(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | None:
@@ -94,8 +74,10 @@ def _unjudged_jump(samples: Samples, judged_ns: tuple[int, ...]) -> Interval | N
     return None
 
 
-def _assess_part(samples: Samples, part: Part, scale: float, jump: Interval | None) -> Assessment:
-    """Without what is undecided, and without what is local where that changes a measure."""
+def _assess_part(
+    samples: Samples, part: Part, scale: float, jump: Interval | None
+) -> tuple[Assessment, list[Interval]]:
+    """Without what is undecided. And without what is local, returned too, if that matters."""
     clock = utc_clock(samples.start_ns)
 
     def assessed(spans: list[Interval]) -> Assessment:
@@ -105,19 +87,21 @@ def _assess_part(samples: Samples, part: Part, scale: float, jump: Interval | No
     undecided = [one[:2] for one in part.left_out if not one.is_local] + ([jump] if jump else [])
     whole, local = assessed(undecided), [one[:2] for one in part.left_out if one.is_local]
     if not local or whole.measures.intensity_raw is None:
-        return whole
+        return whole, []
     own, pga_gal = assessed(undecided + local), whole.measures.pga_gal or 0
     if own.measures.intensity_raw is not None and own.measures.pga_gal is not None:
         added = whole.measures.intensity_raw - own.measures.intensity_raw
         if added < _COUNTS_FROM and pga_gal < _PGA_COUNTS_FROM * own.measures.pga_gal:
-            return whole
+            return whole, []
     peak_ns = samples.time_ns(round((whole.peak_s or 0) * samples.rate_hz))
-    start_ns = min((start_ns for start_ns, _ in local), key=lambda ns: abs(ns - peak_ns))
+    nearest = min(
+        (one for one in part.left_out if one.is_local), key=lambda one: abs(one.start_ns - peak_ns)
+    )
     reason = (
-        f"shaking at {utc_clock(start_ns)(0)} did not come with the waves, and is left out; "
+        f"shaking at {utc_clock(nearest.start_ns)(0)} {nearest.why}, and is left out; "
         f"with it the intensity is {whole.measures.intensity}"
     )
-    return replace(own, reasons=(reason, *own.reasons))
+    return replace(own, reasons=(reason, *own.reasons)), local
 
 
 def measure_part(
@@ -133,16 +117,19 @@ def measure_part(
     jump = None
     if part.judged_ns is not None and not (is_settled or is_trusted):
         jump = _unjudged_jump(samples, part.judged_ns)
-    assessment = _assess_part(samples, part, scale, jump)
+    assessment, left_out = _assess_part(samples, part, scale, jump)
     reasons, notes = (*samples.reasons, *assessment.reasons), (*samples.notes, *assessment.notes)
     if is_trusted:
         flags = (*reasons, *assessment.start_reasons, *assessment.end_reasons)
         raw = assess(samples.acc_gal, rate_hz, scale, is_trusted=True, may_grow=True)
         assessment = msgspec.structs.replace(raw, start_reasons=(), end_reasons=())
+        left_out = []
         reasons, notes = raw.reasons, (*notes, *(f"overruled: {flag}" for flag in flags))
     peak_s = assessment.peak_s
     absent = [f"{COMPONENTS[i]} is missing" for i in np.flatnonzero(~exists)]
     covered = stretches(np.logical_and.reduce(valid[exists]))
+    known = np.flatnonzero(valid.any(axis=0))
+    end_ns = samples.time_ns(int(known[-1]) + 1)
     return Measured(
         assessment.measures,
         tuple((samples.time_ns(start), samples.time_ns(stop)) for start, stop in covered),
@@ -157,6 +144,10 @@ def measure_part(
         notes,
         assessment.least_intensity,
         jump is not None,
+        (samples.time_ns(int(known[0])), end_ns),
+        tuple(
+            (first_ns, min(stop_ns, end_ns)) for first_ns, stop_ns in left_out if first_ns < end_ns
+        ),
     )
 
 

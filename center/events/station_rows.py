@@ -6,6 +6,7 @@ from center.documents import EventStation, Overruling, Status
 from center.events.accounting import Verdict
 from center.events.station_measures import Measured
 from center.measures.values import Measures
+from center.mounting import place_note
 from center.store.rulings import StationRuling
 from center.store.stations import Station
 from common.intensity import intensity_class, official_intensity
@@ -23,11 +24,15 @@ def row_of(
     measured: Measured,
     trigger_ns: int | None,
     clock_ahead_s: int = 0,
+    may_grow: bool = False,
 ) -> EventStation:
     status, notes = verdict[0], measured.notes
     if clock_ahead_s and (measured.held_s or trigger_ns):
         notes += (f"its clock was {clock_ahead_s:+d} s off, so its times are corrected",)
-    measures = _sure_measures(measured) if status is Status.COLLECTING else measured.measures
+    if measured.held_s and not station.ground_level:
+        notes += (place_note(station.sensor_depth_m, station.floor),)
+    is_coming = status is Status.COLLECTING or (status is Status.PARTIAL and may_grow)
+    measures = _sure_measures(measured) if is_coming else measured.measures
     return EventStation(
         station=station.code,
         lat=station.lat,
@@ -36,11 +41,15 @@ def row_of(
         reasons=tuple(verdict[1]),
         notes=notes,
         trigger=None if trigger_ns is None else to_iso(trigger_ns),
-        start=to_iso(measured.covered[0][0]) if measured.covered else None,
-        end=to_iso(measured.covered[-1][1]) if measured.covered else None,
+        start=to_iso(measured.span[0]) if measured.span else None,
+        end=to_iso(measured.span[1]) if measured.span else None,
         rate_hz=measured.rate_hz,
         held_s=measured.held_s,
         clock_offset_s=clock_ahead_s or None,
+        left_out=tuple("/".join(map(to_iso, span)) for span in measured.left_out),
+        sensor_depth_m=station.sensor_depth_m,
+        floor=station.floor,
+        ground_level=station.ground_level,
         **asdict(measures),
     )
 

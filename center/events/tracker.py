@@ -17,6 +17,7 @@ from center.documents import (
     Overruling,
     Review,
     Status,
+    ground_rows,
 )
 from center.events.accounting import STALL_S, Facts, judge_asked, judge_triggered
 from center.events.imported import files_of, imported_part, stated_hypocentre
@@ -24,9 +25,9 @@ from center.events.measuring import Measurer
 from center.events.onsets import records_between
 from center.events.passages import REACH_LINKS
 from center.events.silence import cut_off_ns, has_missed_shaking, has_stopped
-from center.events.station_measures import Interval, Measured, Part
+from center.events.station_measures import Interval, LeftOut, Measured, Part
 from center.events.station_rows import as_lower_bound, overruled_row, row_of, with_silence
-from center.events.window import Window
+from center.events.window import Window, excluded_in_other_shocks
 from center.geo import Position, is_within, separation_km
 from center.measures import method
 from center.measures.peaks import HIGH_PASS_HZ
@@ -34,9 +35,10 @@ from center.measures.values import Measures
 from center.settings import EventsSection
 from center.store.clocks import ClockErrors
 from center.store.events import Grouping, Onset, Stalled
+from center.store.quakes import EARLIEST_NS, LATEST_AFTER_NS
 from center.store.records import Imported
 from center.store.requests import Asked
-from center.store.rulings import Ruling, review_digest
+from center.store.rulings import Ruling, Shock, review_digest
 from center.store.stations import Contact, Station
 from center.store.store import Store
 from common.origin import Origin
@@ -68,6 +70,9 @@ class Tracker:
     _window: Window
     _asked: dict[str, Asked]
     _ruling: Ruling
+    _shocks: list[Shock]
+    _excluded: dict[str, tuple[LeftOut, ...]]
+    _histories: dict[str, Station]
     _clock_errors: ClockErrors
     _now_s: float
 
@@ -98,15 +103,23 @@ class Tracker:
         store, first_ns = self._store, grouping.first_trigger_ns
         span = grouping.start_ns - _NEIGHBOURS_NS, grouping.end_ns + _NEIGHBOURS_NS
         neighbours, self._clock_errors = store.events.overlapping(*span), store.clocks.errors()
-        self._window = window = Window.of(grouping, neighbours)
+        self._window = window = Window.of(grouping, neighbours, store.rulings.seams(*span))
         self._asked = store.requests.of_event(grouping.id)
         self._now_s = now_s
-        self._ruling = ruling = store.rulings.of_event(grouping.id)
+        self._shocks = main, *_ = store.rulings.shocks(grouping)
+        verdicts = store.rulings.of_event(main.event).stations
+        self._ruling = ruling = replace(store.rulings.of_event(grouping.id), stations=verdicts)
+        self._excluded = excluded_in_other_shocks(store.rulings, self._shocks)
         self._measurer.trust(ruling.with_verdict(Overruling.ACCEPT))
-        stations = [station.at(first_ns) for station in store.stations.all()]
+        self._histories = {station.code: station for station in store.stations.all()}
+        stations = [station.at(first_ns) for station in self._histories.values()]
         members, files = self._members(grouping, stations)
         rows = self._judge_members(members, grouping.is_confirmed) if members else {}
-        rows |= {s.code: row_of(s, *imported_part(self._measurer, s, f)) for s, f in files.items()}
+        for station, own in files.items():
+            history, left_out = self._histories[station.code], self._excluded.get(station.code, ())
+            rows[station.code] = row_of(
+                station, *imported_part(self._measurer, history, own, left_out)
+            )
         is_open = any(row.status is Status.COLLECTING for row in rows.values())
         is_growing = any(m.is_open and not m.facts.is_stalled for m in members)
         origins = [member.facts.measured.origin for member in members]
@@ -222,9 +235,15 @@ class Tracker:
             self._progress[code] = digest, self._now_s
         is_stalled = self._now_s - self._progress[code][1] >= STALL_S
         peak_gal = max((record.peak_gal for record in records), default=0)
-        part = Part(window, ahead_s, self._window.left_out(code), self._window.judged_ns(code))
+        left_out = *self._window.left_out(code), *self._excluded.get(code, ())
+        part = Part(window, ahead_s, left_out, self._window.judged_ns(code))
         measured, is_unmeasured = self._measurer.measure(
-            station, part, self._now_s, is_settled or is_stalled, is_last or is_stalled, peak_gal
+            self._histories[code],
+            part,
+            self._now_s,
+            is_settled or is_stalled,
+            is_last or is_stalled,
+            peak_gal,
         )
         is_unmeasured |= not is_stalled and any(not one.is_local for one in part.left_out)
         # By a later event. What goes on after the shaking has died away is a machine.
@@ -315,6 +334,7 @@ class Tracker:
                 m.facts.measured,
                 m.trigger_ns,
                 self._ahead_s(m.station.code),
+                is_confirmed and not (m.facts.is_delivered or m.facts.is_stalled),
             )
             for m in members
         }
@@ -350,7 +370,7 @@ class Tracker:
         origin: Origin | None,
         stated: Hypocentre | None,
     ) -> Event:
-        measured = [row for row in rows if row.intensity_raw is not None]
+        measured = [row for row in ground_rows(rows) if row.intensity_raw is not None]
         strongest = max(measured, key=lambda row: row.intensity_raw or 0.0, default=None)
         counts = Counter(row.status for row in rows)
         event = Event(
@@ -370,13 +390,21 @@ class Tracker:
             method=method.of_measures(HIGH_PASS_HZ),
             stations=tuple(rows),
             called_by_agency=grouping.is_summoned,
+            dismissed=not grouping.is_confirmed and self._ruling.dismissed_triggers is not None,
         )
-        quakes = self._store.quakes.around(grouping.first_trigger_ns)
+        main = self._shocks[0]
+        quakes = self._store.quakes.between(
+            grouping.first_trigger_ns - EARLIEST_NS, main.first_ns + LATEST_AFTER_NS
+        )
         aliases = self._store.events.aliases(event.id) if quakes else []
-        event = replace(event, hypocentre=hypocentre_for(event, aliases, quakes, stated))
+        others = [shock.event for shock in self._shocks[1:]]
+        own = [one for one in (event.id, *aliases) if one == main.event or one not in others]
+        hypocentre = hypocentre_for(event, main, own, others, quakes, stated)
+        event = replace(event, hypocentre=hypocentre)
         if not is_open and self._ruling.reviewed == review_digest(event):
             event = replace(event, review=Review.REVIEWED)
-        return event if event == self._event else replace(event, revision=event.revision + 1)
+        is_same = event == self._event and event.revision > self._ruling.outdated_revision
+        return event if is_same else replace(event, revision=event.revision + 1)
 
     def _write(self, event: Event, to_ask: list[str], is_active: bool) -> None:
         store = self._store

@@ -10,9 +10,9 @@ import numpy as np
 from center.fdsn.query import CODES, NODATA, TIMES, Parameter, Query, QueryError
 from center.formats import mseed
 from center.formats.writers.mseed import channel_id
-from center.store.blocks import HOUR_S
+from center.store.reader import Selection, piece_windows, read_blocks, select
 from center.store.store import Store
-from center.stored_counts import segments_of, timed_blocks
+from center.stored_counts import segments_of
 from common.utc import DAY_NS, LATEST_NS, SECOND_NS, split_at_pauses
 
 LONGEST_DAYS, MOST_HELD_S = 366, 1_000_000
@@ -29,7 +29,7 @@ Window = tuple[int, int]  # its first and last time, in nanoseconds
 
 
 class Cut(msgspec.Struct, frozen=True):
-    code: str
+    selection: Selection
     window: Window
     components: list[int]
 
@@ -57,8 +57,9 @@ def plan(store: Store, network: str, query: Query) -> list[Cut]:
             wanted[code, (together[0][0], max(end for _, end in together))].append(component)
     cuts, held_s = [], 0
     for (code, window), components in sorted(wanted.items()):
-        if own_s := store.blocks.count(code, *_seconds(window)):
-            cuts.append(Cut(code, window, components))
+        held = select(store, code, *_seconds(window)).timed
+        if own_s := sum(run.blocks for run in held.runs):
+            cuts.append(Cut(held, window, components))
         if (held_s := held_s + own_s) > MOST_HELD_S:
             raise QueryError(f"a query may hold up to {MOST_HELD_S:,} s of stations' samples", 413)
     return cuts if query.values["quality"] in "DB*" else []
@@ -67,14 +68,12 @@ def plan(store: Store, network: str, query: Query) -> list[Cut]:
 def records(folder: Path, network: str, cuts: list[Cut]) -> Iterator[bytes]:
     """Each piece opens the store anew, as each may be made on another thread."""
     for cut in cuts:
-        with Store(folder) as store:
-            runs = store.blocks.runs(cut.code, *_seconds(cut.window))
-        for hour in sorted({run.start_s // HOUR_S for run in runs}):
+        code = cut.selection.code
+        for window in piece_windows(cut.selection):
             with Store(folder) as store:
-                own = (run for run in runs if run.start_s // HOUR_S == hour)
-                blocks = [block for part in timed_blocks(store, cut.code, own) for block in part]
-            wanted = [channel_id(network, cut.code, i) for i in cut.components]
-            segments = (s for s in segments_of(blocks, network, cut.code) if s.id in wanted)
+                blocks = read_blocks(store, cut.selection, *window)
+            wanted = [channel_id(network, code, i) for i in cut.components]
+            segments = (s for s in segments_of(blocks, network, code) if s.id in wanted)
             cut_out = filter(None, (_within(segment, cut.window) for segment in segments))
             if piece := b"".join(mseed.write(cut_out)):
                 yield piece

@@ -7,7 +7,13 @@ from center.fdsn.answers import text_table
 from center.fdsn.query import CODES, NODATA, PLACES, TIMES, Parameter, Query, QueryError
 from center.formats.stationxml import UNKNOWN_HEIGHT_M, Channel
 from center.formats.writers.mseed import channel_id
-from center.formats.writers.stationxml import LEVELS, span_of, stationxml
+from center.formats.writers.stationxml import (
+    LEVELS,
+    at_surface,
+    span_of,
+    stated_depth_m,
+    stationxml,
+)
 from center.geo import position_of
 from center.inventory import Inventory
 from center.settings import ArraySection
@@ -55,7 +61,8 @@ def answer(store: Store, array: ArraySection, query: Query, now_ns: int) -> byte
 def _bare(station: Station, network: str, now_ns: int) -> Channel:
     """Of a station that has not yet told its scale, and so has no channels."""
     now, identity = station.at(now_ns), (*channel_id(network, station.code, 0)[:3], "")
-    return Channel(identity, station.enrolled_ns, None, now.name, now.lat, now.lon)
+    place = now.name, now.lat, now.lon, now.elevation_m
+    return Channel(identity, station.enrolled_ns, None, *place, depth_m=now.sensor_depth_m)
 
 
 def _is_within(query: Query, channel: Channel) -> bool:
@@ -76,7 +83,7 @@ def _text(channels: list[Channel], level: str, array: ArraySection) -> bytes:
     if level == "station":
         newest = (max(own, key=lambda channel: channel.start_ns or 0) for own in stations)
         rows = (
-            (*c.id[:2], *_place(c), c.name, *_times(own))
+            (*c.id[:2], *_place(at_surface(c)), c.name, *_times(own))
             for c, own in zip(newest, stations, strict=True)
         )
         return text_table(
@@ -88,14 +95,15 @@ def _text(channels: list[Channel], level: str, array: ArraySection) -> bytes:
 
 
 def _channel_row(channel: Channel) -> tuple[object, ...]:
-    direction = 0, channel.azimuth_deg, channel.dip_deg
+    direction = stated_depth_m(channel), channel.azimuth_deg, channel.dip_deg
     sensor = "accelerometer", channel.counts_per_unit, 1.0, channel.unit, channel.rate_hz
     return *channel.id, *_place(channel), *direction, *sensor, *_times([channel])
 
 
 def _place(channel: Channel) -> tuple[float, float, float]:
     """As in StationXML: clients demand numbers."""
-    return channel.lat or 0.0, channel.lon or 0.0, UNKNOWN_HEIGHT_M
+    height_m = UNKNOWN_HEIGHT_M if channel.height_m is None else channel.height_m
+    return channel.lat or 0.0, channel.lon or 0.0, height_m
 
 
 def _times(channels: Iterable[Channel]) -> list[str | None]:

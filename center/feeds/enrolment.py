@@ -21,6 +21,7 @@ from center.formats import source as files
 from center.formats.codes import choose_code, identity
 from center.formats.record import Site
 from center.geo import SAME_SITE_KM, position_of, separation_km
+from center.stations.history import fill_in_place
 from center.store.feeds import Feed, FeedSource
 from center.store.stations import Amendment, Station
 from center.store.store import Store
@@ -127,6 +128,7 @@ def _put(
         store.stations.amend(
             station.code, Amendment(start_ns, None, now_ns, moved, turned, note=note)
         )
+    fill_in_place(store, station, sensor.site.depth_m, sensor.site.height_m)
 
 
 def _station(
@@ -142,7 +144,8 @@ def _station(
                 return known, False
     code = choose_code(site, lambda code: not store.stations.find(code))
     name = f"{identity(site)}@{address}" if known else identity(site)
-    store.stations.add(station := Station(code, None, site.lat, site.lon, now_ns, site.name, name))
+    station = Station(code, None, site.lat, site.lon, now_ns, site.name, name, floor=site.floor)
+    store.stations.add(station)
     return station, True
 
 

@@ -103,7 +103,8 @@ def _of_channels(channels: list[Channel], source: Source) -> Sensor | Unusable:
 def _site(channel: Channel) -> Site:
     network, station, location, code = channel.id
     sensor = channel.sensor if channel.station else f"{location}.{code[:-1]}".lstrip(".")
-    return Site(channel.station or station, network, sensor, channel.name, channel.lat, channel.lon)
+    place = channel.lat, channel.lon, channel.height_m, channel.depth_m, channel.floor
+    return Site(channel.station or station, network, sensor, channel.name, *place)
 
 
 def _sensor(

@@ -19,6 +19,7 @@ from center.ingest.receiver import Live, Receiver, Reply
 from center.ingest.sessions import Moment
 from center.live.lines import Lines, Socket
 from center.processes.turning import keep_turning
+from center.settings import CenterSettings
 from center.store.feeds import Bookmark, Feed, FeedSource
 from center.store.store import Store
 from common import wire
@@ -162,7 +163,9 @@ def feeds_in_service(store: Store, now_ns: int) -> dict[str, Feed]:
     return {code: feed for code, feed in store.feeds.all().items() if code not in out}
 
 
-def run_gateway(folder: Path, clock: Clock, stop: threading.Event) -> None:
+def run_gateway(
+    folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event
+) -> None:
     gateway: Gateway | None = None
     looked_s = 0.0
 

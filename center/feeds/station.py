@@ -6,7 +6,7 @@ from center.feeds.assembly import PATIENCE_S, Assembler
 from center.feeds.triggering import PAUSE_S, SILENCE_S, Triggering
 from center.ingest.sessions import Moment, Peer
 from center.store.feeds import Feed
-from center.store.samples import read_blocks
+from center.store.reader import repaired_blocks
 from center.store.store import Store
 from common import wire
 from common.block import COMPONENTS, Block, encode_block
@@ -88,7 +88,7 @@ class FedStation:
 
     def _held(self, start_s: int, end_s: int) -> list[Block]:
         return (
-            read_blocks(self._store, self._code, start_s, end_s)
+            repaired_blocks(self._store, self._code, start_s, end_s)
             if self._store.blocks.runs(self._code, start_s, end_s)
             else []
         )

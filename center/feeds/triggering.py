@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from center.store.epochs import epoch_of
 from center.store.feeds import Feed
-from center.store.samples import read_blocks
+from center.store.reader import repaired_blocks
 from center.store.store import Store
 from common.block import Block, decode_head
 from common.recorder import Recorder
@@ -158,7 +158,7 @@ class Triggering:
         stop_s = max([end_s, *(r.end_ns // SECOND_NS for r in known)]) + _MARGIN_S
         is_live = end_s <= self.next_s
         while at_s < stop_s or (own.recorder.open and at_s < own.next_s + _MARGIN_S):
-            for block in _by_second(read_blocks(store, self._code, at_s, at_s + _MARGIN_S)):
+            for block in _by_second(repaired_blocks(store, self._code, at_s, at_s + _MARGIN_S)):
                 own.take(block, own.levels_gal(block))
             at_s += _MARGIN_S
         if is_live and own.next_s == self._live.next_s:

@@ -12,6 +12,7 @@ from center.measures.motion import prepare
 from center.measures.quality.channel import seconds_in
 from center.measures.quality.completeness import missing_reasons
 from center.measures.quality.turning import turn_north
+from center.mounting import BOREHOLE, SURFACE, depth_under
 from common import seismometer
 from common.block import COMPONENTS, Floats
 from common.utc import SECOND_NS, split_at_pauses
@@ -25,10 +26,11 @@ def assemble(traces: Iterable[Trace]) -> Iterator[Record | FormatError]:
         site = trace.site
         key = (site.network or "", site.station, site.sensor or "")
         by_sensor.setdefault(key, []).append(trace)
-    for _, of_sensor in sorted(by_sensor.items()):
+    for (network, station, sensor), of_sensor in sorted(by_sensor.items()):
+        above = by_sensor.get((network, station, SURFACE)) if sensor == BOREHOLE else None
         for together in split_at_pauses(of_sensor, _span_ns, LONGEST_GAP_NS):
             try:
-                yield _record(together)
+                yield _record(together, above[0].site.height_m if above else None)
             except FormatError as error:
                 yield error
 
@@ -37,7 +39,7 @@ def _span_ns(trace: Trace) -> tuple[int, int]:
     return trace.start_ns, trace.start_ns + round(len(trace.acc_gal) * SECOND_NS / trace.rate_hz)
 
 
-def _record(traces: list[Trace]) -> Record:
+def _record(traces: list[Trace], surface_m: float | None) -> Record:
     first = traces[0]
     site, rate_hz = first.site, first.rate_hz
     sources = tuple(dict.fromkeys(trace.source for trace in traces))
@@ -78,6 +80,8 @@ def _record(traces: list[Trace]) -> Record:
         lat=site.lat,
         lon=site.lon,
         height_m=site.height_m,
+        depth_m=depth_under(surface_m, site.height_m) if site.depth_m is None else site.depth_m,
+        floor=site.floor,
         hypocentre=first.hypocentre,
         start_ns=first.start_ns + round(skipped * SECOND_NS / rate_hz) if first.is_dated else None,
         rate_hz=rate_hz,

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import count
 
 from center.formats.record import Record, Site
+from center.mounting import BOREHOLE
 
 _LONGEST = 7
 
@@ -16,7 +17,8 @@ def identity(record: Record | Site) -> str:
 
 def choose_code(record: Record | Site, is_free: Callable[[str], bool]) -> str:
     stem = re.sub(r"[^A-Za-z0-9-]", "", record.station).lstrip("-")
-    stem += "B" * (record.sensor == "borehole")
+    if record.sensor == BOREHOLE and not stem.endswith("B"):
+        stem += "B"
     if len(stem) > _LONGEST or not record.station.isascii() or not stem:
         # Cut names could collide, so the rest of the name leaves its mark.
         stem = f"{stem[:4]}{zlib.crc32(record.station.encode()):08X}"[:_LONGEST]

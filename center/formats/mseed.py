@@ -22,7 +22,8 @@ from common.utc import SECOND_NS, to_iso
 _RECORD_START = re.compile(rb"[0-9 \x00]{6}[DRQM][ \x00][ -~]{12}|MS\x03")
 _STEIM2_STEP = 2**29 - 1
 _POSSIBLE_HZ = (1e-9, 1e9)
-TEST_FLAG = 1  # "calibration signals present": the nearest that the format has
+TEST_FLAG = 1  # simulated or replayed; "calibration signals present" is the nearest there is
+DOUBTFUL_TIME_FLAG = 2  # "time tag is questionable"
 _COMPONENTS = {"N": 0, "1": 0, "E": 1, "2": 1, "Z": 2, "3": 2}
 
 
@@ -34,7 +35,7 @@ class Segment(msgspec.Struct, eq=False):
     rate_hz: float
     parts: list[NDArray[np.number]]
     samples: int
-    is_test: bool = False  # simulated or replayed
+    flags: int = 0
 
     @property
     def end_ns(self) -> int:
@@ -79,7 +80,7 @@ def write(segments: Iterable[Segment]) -> Iterator[bytes]:
         record = MS3Record(512, DataEncoding.STEIM2 if fits else DataEncoding.INT32)
         record.formatversion, record.sourceid = 2, _source_id(segment.id)
         record.samprate, record.starttime = segment.rate_hz, segment.start_ns
-        record.flags = TEST_FLAG * segment.is_test
+        record.flags = segment.flags
         yield from record.generate(counts, "i")
 
 
@@ -176,7 +177,7 @@ def _trace(segment: Segment, context: Context, source: Source, losses: list[str]
     sensor: str | None = f"{location}.{code[:-1]}".lstrip(".")
     if channel.station:
         network, station, sensor = "", channel.station, channel.sensor
-    place = (channel.lat, channel.lon, channel.height_m)
+    place = (channel.lat, channel.lon, channel.height_m, channel.depth_m, channel.floor)
     return Trace(
         site=Site(station, network or None, sensor, channel.name, *place),
         component=component,

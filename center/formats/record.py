@@ -4,6 +4,7 @@ from datetime import timedelta, timezone
 
 import msgspec
 
+from center.mounting import is_ground_level
 from common.block import Floats
 
 JST = timezone(timedelta(hours=9))
@@ -31,7 +32,9 @@ class Site(msgspec.Struct, frozen=True):
     name: str | None = None
     lat: float | None = None
     lon: float | None = None
-    height_m: float | None = None
+    height_m: float | None = None  # of the sensor, above the sea
+    depth_m: float | None = None
+    floor: int | None = None
 
 
 class Pendulum(msgspec.Struct, frozen=True):
@@ -67,7 +70,9 @@ class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     name: str | None = None
     lat: float | None = None
     lon: float | None = None
-    height_m: float | None = None
+    height_m: float | None = None  # of the sensor, above the sea
+    depth_m: float | None = None  # under the surface
+    floor: int | None = None
     start_ns: int | None  # of the first sample, since 1970 in UTC
     rate_hz: float
     acc_gal: Floats  # (3, n): NS, EW and UD with their offsets, NaN where missing
@@ -78,6 +83,11 @@ class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     hypocentre: Hypocentre | None = None
     is_drill: bool = False
     saturated: tuple[int, int] | None = None  # a seismometer's first and last such sample
+    is_accepted: bool = False  # an operator has overruled its flags, so every sample counts
+
+    @property
+    def ground_level(self) -> bool:
+        return is_ground_level(self.depth_m, self.floor, self.sensor)
 
 
 def coarsest_scale(record: Record) -> float | None:

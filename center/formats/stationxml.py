@@ -38,6 +38,8 @@ class Channel(msgspec.Struct, frozen=True):
     rate_hz: float | None = None
     pendulum: Pendulum | None = None
     sensitivity_hz: float | None = None
+    depth_m: float | None = None
+    floor: int | None = None
 
     def covers(self, time_ns: int) -> bool:
         has_begun = self.start_ns is None or self.start_ns <= time_ns
@@ -91,6 +93,7 @@ def _channel(network: Element, station: Element, channel: Element, source: Sourc
         except (ValueError, OverflowError):
             raise source.error(f"{'.'.join(identity)}: {name} {value!r} is not a time") from None
 
+    floor = channel.get(f"{{{NAMESPACE}}}floor", "")
     sensitivity = "{*}Response/{*}InstrumentSensitivity/"
     return Channel(
         identity,
@@ -107,6 +110,8 @@ def _channel(network: Element, station: Element, channel: Element, source: Sourc
         channel.get(f"{{{NAMESPACE}}}sensor"),
         pendulum=_pendulum(channel),
         sensitivity_hz=text.parse_number(channel.findtext(sensitivity + "{*}Frequency", "")),
+        depth_m=None if number("{*}Depth") == UNKNOWN_HEIGHT_M else number("{*}Depth"),
+        floor=int(floor) if re.fullmatch(r"-?[0-9]{1,3}", floor) else None,
     )
 
 

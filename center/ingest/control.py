@@ -1,7 +1,7 @@
 """Ingest's part in control: it passes commands on, and files what stations say of themselves."""
 
 from center.ingest.sessions import Peer
-from center.store.commands import CHANGED, FETCH_PREFIX
+from center.store.commands import CHANGED, FETCH_PREFIX, sets_scale
 from center.store.requests import Asked
 from center.store.spells import Spell
 from center.store.stations import KEYS_CHANGED
@@ -12,6 +12,10 @@ from common.wire import Progress
 
 _PIECE_BYTES = 4096  # a second of a slow line, for which an ack may have to wait
 _LARGEST_LEAD_S = 3600
+_OVERRULED = (
+    "the station has the settings, but a correction overrules its scale; end that on its page, "
+    "or with `yure edit-station --from now --gal-per-count station`"
+)
 
 
 class Control:
@@ -79,7 +83,11 @@ class Control:
         is_late = order.progress is Progress.CANCELLED and outcome.progress.is_over
         if order.progress.is_over and not is_late:
             return []
-        commands.advance(order.number, outcome.progress, outcome.text, now_ns)
+        text = outcome.text
+        if outcome.progress is Progress.DONE and sets_scale(order.arguments):
+            is_overruled = self._store.station(station).at(now_ns).gal_per_count
+            text = _OVERRULED if is_overruled else text
+        commands.advance(order.number, outcome.progress, text, now_ns)
         if outcome.wanted_offset is not None and order.rollout is not None:
             data = commands.piece(order.rollout, outcome.wanted_offset, _PIECE_BYTES)
             return [wire.Piece(order.id, outcome.wanted_offset, data)]

@@ -1,7 +1,6 @@
 """The ROUTER socket that stations connect to. Only enrolled keys get past its handshake."""
 
 import logging
-import resource
 import threading
 import time
 from contextlib import suppress
@@ -15,7 +14,8 @@ from center.gate import Gate, listen
 from center.ingest.receiver import Live, Receiver, Reply
 from center.ingest.sessions import Moment, Peer
 from center.live.lines import Lines
-from center.processes.pulse import Pulse
+from center.processes.pulse import beat
+from center.processes.tuning import allow_many_files
 from center.settings import KEY_FILE, CenterSettings
 from center.store.database import StoreError
 from center.store.store import Store
@@ -40,8 +40,7 @@ _BAD_HANDSHAKE = zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILE
 
 
 def run_ingest(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
-    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))  # one for each station
+    allow_many_files()
     context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
     try:
         with Store(folder) as store:
@@ -63,7 +62,6 @@ class _Server:
         self._peers: dict[int, Peer] = {}  # by file descriptor, which is all a disconnect names
         self._committed_s = 0.0
         self._disk_trouble: str | None = None
-        self._pulse = Pulse()
         self._gate = Gate(context)
         self._router = context.socket(zmq.ROUTER)
         self._monitor = self._router.get_monitor_socket(zmq.EVENT_DISCONNECTED | _BAD_HANDSHAKE)
@@ -101,7 +99,7 @@ class _Server:
             self._send(replies)
             if replies:
                 self._note_disk(None)
-        self._pulse.beat(self._disk_trouble and f"nothing is stored or acked: {self._disk_trouble}")
+        beat(self._disk_trouble and f"nothing is stored or acked: {self._disk_trouble}")
 
     def _take_socket_events(self, now: Moment) -> None:
         while self._monitor.poll(0):

@@ -87,7 +87,7 @@ class Clerk:
         if now_s >= self._roster_at_s:
             self._roster_at_s = now_s + _ROSTER_S * crowding
             self._read_roster(store, now_ns)
-        rescaled = {site.code for site in self._sites or () if site.is_rescaled}
+        rescaled = {site.code for site in self._sites or () if site.gal_per_count}
         if (peaks := self._stored_peaks.news(store, rescaled, now_ns)) is not None:
             self._peaks.append((peaks, dict(self._stored_peaks.origins)))
         self._heartbeats.append(beats)
@@ -107,7 +107,8 @@ class Clerk:
         stations = (station.at(now_ns) for station in store.stations.all())
         ground, active = self._ground, (s for s in stations if s.service is Service.ACTIVE)
         sites = on_ground(
-            [Site(s.code, s.position, None, bool(s.gal_per_count)) for s in active], ground
+            [Site(s.code, s.position, None, s.gal_per_count, s.ground_level) for s in active],
+            ground,
         )
         if sites != self._sites:
             self._sites = sites

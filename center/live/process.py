@@ -9,7 +9,7 @@ import zmq
 
 from center.live.clerk import Clerk
 from center.live.lines import Lines, Socket, Topic, arrivals_decoder
-from center.processes.pulse import Pulse
+from center.processes.pulse import beat
 from center.realtime.board import Arrival
 from center.realtime.documents import Frame
 from center.realtime.engine import FRAME_AT_NS, Engine
@@ -30,13 +30,12 @@ def run_live(folder: Path, settings: CenterSettings, clock: Clock, stop: threadi
     context: zmq.Context[Socket] = zmq.Context()
     try:
         lines = Lines(folder, context)
-        pulse = Pulse()
         loop = _Loop(engine, clerk, lines.intake(), lines.outlet())
         while not stop.is_set():
             if not (reader.is_alive() or stop.is_set()):
                 raise YureError("the live process cannot read the store")
             loop.turn()
-            pulse.beat()
+            beat()
     finally:
         context.destroy()
 

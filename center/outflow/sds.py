@@ -14,7 +14,7 @@ from pathlib import Path
 import msgspec
 
 from center.formats import mseed
-from center.outflow.following import Follower, blocks_of
+from center.outflow.following import Follower
 from center.processes.turning import keep_turning
 from center.settings import CenterSettings
 from center.store.store import Store
@@ -22,7 +22,7 @@ from center.stored_counts import segments_of
 from common.block import Block
 from common.errors import YureError, cause
 from common.files import sync_folder, write_atomically
-from common.utc import DAY_NS, to_datetime
+from common.utc import DAY_NS, Clock, to_datetime
 
 PLACE_FILE = ".yure.json"
 _MOST_BLOCKS = 100_000  # at once; their records take about 100 MiB
@@ -38,7 +38,10 @@ class Archive:
     def __init__(self, store: Store, settings: CenterSettings) -> None:
         self._store, self._network = store, settings.array.network
         self._folder, self._every_s = store.folder / settings.sds.folder, settings.sds.every_s
-        self._follower, self._due_s = Follower(store, "sds"), 0.0
+        public = (store.folder / settings.publication.folder).resolve()
+        is_public = self._folder.resolve().is_relative_to(public)
+        with_imported = settings.array.share_imported or not is_public
+        self._follower, self._due_s = Follower(store, "sds", with_imported), 0.0
 
     def turn(self, now_s: float) -> None:
         if now_s < self._due_s:
@@ -47,7 +50,7 @@ class Archive:
         notes = self._follower.news(_MOST_BLOCKS, now_s)
         if notes:
             records = defaultdict[str, list[bytes]](list)
-            for code, blocks in blocks_of(self._store, (arrived for _, arrived in notes)):
+            for code, blocks in self._follower.blocks_of(arrived for _, arrived in notes):
                 for name, segment in self._by_file(code, blocks):
                     records[name] += mseed.write([segment])
             self._append(records, serial)
@@ -100,6 +103,6 @@ def _size_of(path: Path) -> int:
     return path.stat().st_size if path.exists() else 0
 
 
-def run_sds(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+def run_sds(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
     with Store(folder) as store:
         keep_turning(Archive(store, settings).turn, "the SDS archive", 0.25, stop)

@@ -14,7 +14,7 @@ import numpy as np
 
 from center.formats.win_packets import Numbering, bodies_of
 from center.formats.writers.win32 import channel_block
-from center.outflow.following import Follower, blocks_of
+from center.outflow.following import Follower
 from center.outflow.win_channels import first_channels
 from center.processes.turning import keep_turning
 from center.settings import CenterSettings
@@ -22,7 +22,7 @@ from center.store.store import Store
 from common.block import Block
 from common.errors import cause
 from common.settings import split_address
-from common.utc import SECOND_NS
+from common.utc import SECOND_NS, Clock
 
 _TURN_S, _MOST_BLOCKS = 0.05, 500
 _SPACING_S = 0.0005  # a request must come back within 128 datagrams, and a burst fills buffers
@@ -69,7 +69,8 @@ class _Recipient:
 class Sender:
     def __init__(self, store: Store, settings: CenterSettings) -> None:
         self._store, self._settings = store, settings.win
-        self._follower, self._zone = Follower(store, "win"), ZoneInfo(settings.win.time_zone)
+        self._follower = Follower(store, "win", settings.array.share_imported)
+        self._zone = ZoneInfo(settings.win.time_zone)
         self._recipients = list(map(_Recipient, settings.win.to))
         self._channels: dict[str, int | None] = {}
         self._resolve_at_s = 0.0
@@ -80,7 +81,7 @@ class Sender:
             troubles = [recipient.resolve() for recipient in self._recipients]
             self._store.note_trouble("win", "; ".join(filter(None, troubles)) or None)
         notes = self._follower.news(_MOST_BLOCKS, now_s)
-        blocks = sorted(self._channel_blocks(blocks_of(self._store, (n for _, n in notes))))
+        blocks = sorted(self._channel_blocks(self._follower.blocks_of(n for _, n in notes)))
         for body in bodies_of(blocks, self._settings.format == "win32", self._zone):
             for recipient in self._recipients:
                 recipient.send(body)
@@ -116,7 +117,7 @@ class Sender:
                     yield start_ns // SECOND_NS, channel_block(first + component, counts[component])
 
 
-def run_win(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+def run_win(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
     with Store(folder) as store:
         sender = Sender(store, settings)
         keep_turning(sender.turn, "WIN", 0, stop)

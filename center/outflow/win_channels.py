@@ -26,7 +26,7 @@ def channel_table(store: Store, settings: CenterSettings) -> Iterator[str]:
             yield f"# {first:04X} to {first + 2:04X}: {code} has not yet told its scale"
         for component, channel in enumerate(present):
             assert channel.counts_per_unit
-            place = channel.lat, channel.lon, None
+            place = channel.lat, channel.lon, channel.height_m
             line = table_line(code, component, 100 / channel.counts_per_unit, *place)
             is_turned = component < 2 and present[0].azimuth_deg
             yield f"{first + component:04X} {line}" + f" # azimuth {channel.azimuth_deg:g}" * bool(

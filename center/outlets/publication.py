@@ -13,13 +13,13 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from center import wording
-from center.documents import Event, EventState, Overruling, Review
+from center.documents import Event, EventState, Overruling
 from center.formats.source import FormatError
 from center.formats.spreadsheet import BOM, event_csv
 from center.formats.writers.knet import knet_files
 from center.outlets import sets
 from center.outlets.exchange import exchange_files, write_files
+from center.outlets.set_pages import write_set_page
 from center.outlets.shakemap import MOST_WITH_SPECTRA
 from center.processes.spawning import role_command
 from center.report import shelf
@@ -27,20 +27,22 @@ from center.settings import CenterSettings
 from center.stations.soil import soil_csv
 from center.store.database import StoreError
 from center.store.store import Store
-from center.stored_records import event_record, names_in_event
+from center.stored_records import record_for_files
 from common.errors import YureError
 from common.files import waiting_for, write_atomically
+from common.utc import from_iso
 
 log = logging.getLogger(__name__)
 
-_EVENT_FILE = "event.json"
 _MOST_SHARES, _LEAST_SHARE = 4, 100
 
 
-def station_files(store: Store, event: Event, code: str) -> dict[str, bytes]:
+def station_files(
+    store: Store, event: Event, code: str, with_imported: bool = True
+) -> dict[str, bytes]:
     """K-NET ASCII, with the station's soil log if it has one."""
     files: dict[str, bytes] = {}
-    if record := event_record(store, event, code):
+    if record := record_for_files(store, event, code, with_imported):
         for stem, suffix, data in knet_files(record, code):
             names = (f"{stem}-{n}{suffix}" if n > 1 else stem + suffix for n in range(1, 10**6))
             files[next(name for name in names if name not in files)] = data
@@ -50,7 +52,7 @@ def station_files(store: Store, event: Event, code: str) -> dict[str, bytes]:
 
 
 def station_table(store: Store, event: Event) -> bytes:
-    names = names_in_event(store, event)
+    names = store.stations.names_at(from_iso(event.first_trigger))
     classes = {code: profile.ground_class for code, profile in store.stations.profiles().items()}
     return event_csv(event, name=names, ground_class=classes)
 
@@ -63,61 +65,76 @@ def zipped(files: Iterable[tuple[str, bytes]]) -> bytes:
     return out.getvalue()
 
 
-def publish(center: Path, settings: CenterSettings, identity: str) -> None:
-    public = sets.public_folder(center, settings)
+def publish(center: Path, settings: CenterSettings, identity: str, is_asked: bool = False) -> None:
+    """A set whose large files were deleted for room gets them back only if it `is_asked` for."""
     with waiting_for(center / sets.LOCK_FILE), Store(center) as store:
         if (event := store.events.document(identity)) is None:
             raise YureError(f"{center}: there is no event {identity!r}")
-        if not (event.confirmed and sets.is_due(center, settings, event)):
-            return
-        folder = sets.set_folder(public, event.id, event.review)
-        draft, old = (folder.with_name(f"{folder.name}.{end}") for end in ("new", "old"))
-        for leftover in (draft, old):
-            shutil.rmtree(leftover, ignore_errors=True)
-        stamp = sets.read_stamp(folder)
-        if stamp and stamp.event.revision == event.revision:  # only the report is new
-            shutil.copytree(folder, draft, copy_function=shutil.copyfile)
-        else:
-            _write_records(store, event, draft)
-            is_small = sum(bool(row.held_s) for row in event.stations) <= MOST_WITH_SPECTRA
-            with_spectra = is_small and event.state is EventState.FINAL
-            write_files(draft, exchange_files(store, settings.array, event, with_spectra))
-        _write_rest(store, settings, event, draft)
-        if folder.exists():
-            folder.rename(old)
-        draft.rename(folder)
-        shutil.rmtree(old, ignore_errors=True)
-        if event.review is Review.REVIEWED:
-            shutil.rmtree(sets.set_folder(public, event.id, Review.PRELIMINARY), ignore_errors=True)
-        sets.write_index(public, settings)
+        folder = sets.set_folder(sets.public_folder(center, settings), event.id, event.review)
+        before = sets.read_stamp(folder)
+        if is_asked and before and before.is_trimmed:
+            _write_set(store, settings, event, folder, None)
+        elif event.confirmed and sets.is_due(center, settings, event):
+            _write_set(store, settings, event, folder, before)
+        sets.settle(store, settings)
+
+
+def _write_set(
+    store: Store, settings: CenterSettings, event: Event, folder: Path, before: sets.Stamp | None
+) -> None:
+    inputs, is_trimmed = shelf.inputs_of(store.folder, settings), bool(before and before.is_trimmed)
+    sets.remove(draft := folder.with_name(f"{folder.name}.new"))
+    if before and (before.event.revision, before.inputs) == (event.revision, inputs):
+        shutil.copytree(folder, draft, copy_function=shutil.copyfile)  # only the report is new
+    else:
+        draft.mkdir(parents=True)
+        (draft / sets.EVENT_FILE).write_bytes(msgspec.json.encode(event))
+        (draft / "stations.csv").write_bytes(BOM + station_table(store, event))
+        if not is_trimmed:
+            _write_records(store, settings, event, draft)
+        is_small = sum(bool(row.held_s) for row in event.stations) <= MOST_WITH_SPECTRA
+        with_spectra = is_small and event.state is EventState.FINAL
+        write_files(draft, exchange_files(store, settings.array, event, with_spectra))
+    has_report = not is_trimmed and _copy_report(store, settings, event, draft)
+    write_set_page(store, settings, event, draft, sets.files_in(draft), is_trimmed)
+    for path in (path for path in draft.rglob("*") if path.is_file()):
+        with path.open("rb") as file:
+            os.fsync(file.fileno())
+    stamp = sets.Stamp(event.summary, has_report, inputs, settings.array.share_imported, is_trimmed)
+    write_atomically(draft / sets.STAMP_FILE, msgspec.json.encode(stamp))
+    sets.put_in_place(draft, folder)
     log.info("event %s, revision %d, is published as %s", event.id, event.revision, event.review)
 
 
-def _write_records(store: Store, event: Event, folder: Path) -> None:
+def _write_records(store: Store, settings: CenterSettings, event: Event, folder: Path) -> None:
     """A large event's stations are shared out among processes."""
-    (folder / "knet").mkdir(parents=True)
-    (folder / _EVENT_FILE).write_bytes(msgspec.json.encode(event))
+    (folder / "knet").mkdir()
     shares = max(1, min(_MOST_SHARES, os.cpu_count() or 1, len(event.stations) // _LEAST_SHARE))
     with ExitStack() as stack:
         helpers = []
         for share in range(1, shares):
             command = role_command("packing", store.folder, str(folder), str(share), str(shares))
             helpers.append(stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE)))
-        pack_share(store.folder, folder, 0, shares)
+        pack_share(store.folder, settings, str(folder), "0", str(shares))
         if any(helper.wait() for helper in helpers):
             raise YureError(f"{folder}: a part of the records could not be written")
+    if not (paths := sorted((folder / "knet").iterdir())):
+        (folder / "knet").rmdir()
+        return
     with zipfile.ZipFile(folder / "knet.zip", "w") as whole:
-        for path in sorted((folder / "knet").iterdir()):
+        for path in paths:
             _take_over(whole, path.read_bytes())
 
 
-def pack_share(center: Path, folder: Path, share: int, shares: int) -> None:
-    event = msgspec.json.decode((folder / _EVENT_FILE).read_bytes(), type=Event)
+def pack_share(center: Path, settings: CenterSettings, draft: str, share: str, shares: str) -> None:
+    folder = Path(draft)
+    event = msgspec.json.decode((folder / sets.EVENT_FILE).read_bytes(), type=Event)
     rows = [row for row in event.stations if row.held_s and row.overruled is not Overruling.EXCLUDE]
     with Store(center) as store:
-        for row in rows[share::shares]:
+        for row in rows[int(share) :: int(shares)]:
             try:
-                files = station_files(store, replace(event, stations=(row,)), row.station)
+                own = replace(event, stations=(row,))
+                files = station_files(store, own, row.station, settings.array.share_imported)
             except (FormatError, StoreError) as error:
                 log.warning("event %s is published without %s: %s", event.id, row.station, error)
                 continue
@@ -135,28 +152,15 @@ def _take_over(whole: zipfile.ZipFile, data: bytes) -> None:
         whole.start_dir += whole.fp.write(data[: own.start_dir])
 
 
-def _write_rest(store: Store, settings: CenterSettings, event: Event, folder: Path) -> None:
-    has_report = shelf.reported_revision(store.folder, event.id) == event.revision
+def _copy_report(store: Store, settings: CenterSettings, event: Event, folder: Path) -> bool:
+    """Returns whether there is one of this revision."""
+    if not shelf.is_current(store.folder, settings, event):
+        return False
     paths = shelf.page_of(store.folder, event.id), shelf.map_of(store.folder, event.id)
-    report = {path.name: path.read_bytes() for path in paths if has_report and path.exists()}
+    report = {path.name: path.read_bytes() for path in paths if path.exists()}
     # While the event is still at this revision, no report of a later one can have been begun.
-    has_report &= store.events.revision(event.id) == event.revision
-    for name, data in report.items() if has_report else ():
+    if store.events.revision(event.id) != event.revision:
+        return False
+    for name, data in report.items():
         (folder / name).write_bytes(data)
-    profiles = store.stations.profiles()
-    names = names_in_event(store, event)
-    rows = [
-        row
-        for row in wording.strongest_first(event.stations)
-        if row.status != "excluded" or row.overruled
-    ]
-    (folder / "stations.csv").write_bytes(BOM + station_table(store, event))
-    (folder / _EVENT_FILE).write_bytes(msgspec.json.encode(event))
-    files = {path.relative_to(folder).as_posix() for path in folder.rglob("*")}
-    shown = {"event": event, "rows": rows, "names": names, "profiles": profiles, "files": files}
-    sets.write_pages(folder, "index", "set.html", settings, **shown)
-    for path in (path for path in folder.rglob("*") if path.is_file()):
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
-    stamp = sets.Stamp(event.summary, has_report)
-    write_atomically(folder / sets.STAMP_FILE, msgspec.json.encode(stamp))
+    return True

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import msgspec
 from msgspec.structs import replace
 
-from center.documents import OWN, DataSource, Event, EventState, EventStation, Status
+from center.documents import OWN, DataSource, Event, EventState, EventStation, Status, ground_rows
 from center.outlets.letters import News
 from center.settings import CenterSettings, Rule
 from common.intensity import CLASSES
@@ -53,17 +53,23 @@ def standing_of(
     counted = [row for row in event.stations if row.status is not Status.EXCLUDED]
     counted.sort(key=lambda row: (row.intensity_raw is None, -(row.intensity_raw or 0)))
 
+    on_ground = {row.station for row in ground_rows(event.stations)}
+
+    def counts(rule: Rule, row: EventStation) -> bool:
+        """A roof or a borehole counts only for a rule that names its group."""
+        return concerns(rule, row, groups) if rule.groups else row.station in on_ground
+
     def is_met(rule: Rule) -> bool:
         # A trigger that is not yet measured has class 0 at least.
         ranks = (
             max(rank_of(r.intensity_class), 0 if r.trigger else _NONE)
             for r in counted
-            if concerns(rule, r, groups)
+            if counts(rule, r)
         )
         return max(ranks, default=_NONE) >= rank_of(rule.intensity)
 
     met = max(filter(is_met, rules), key=lambda rule: rank_of(rule.intensity), default=None)
-    rows = [row for row in counted if any(concerns(rule, row, groups) for rule in rules)]
+    rows = [row for row in counted if any(counts(rule, row) for rule in rules)]
     now = Told(
         rank=max([0, *(rank_of(row.intensity_class) for row in rows[:1])]),
         level=rank_of(met.intensity if met else None),

@@ -3,13 +3,14 @@
 import time
 from xml.etree.ElementTree import Element, SubElement
 
-from center.documents import DataSource, Event, EventStation, Status
+from center.documents import DataSource, Event, EventStation, Status, ground_rows
 from center.formats.writers.elements import attributes, document
 from center.formats.writers.mseed import channel_id
 from center.settings import ArraySection
 from center.store.store import Store
-from center.stored_records import event_record, names_in_event
+from center.stored_records import event_record
 from common.block import COMPONENTS, GRAVITY_GAL
+from common.utc import from_iso
 
 MOST_WITH_SPECTRA = 300  # stations; a national event's publication has no time for them
 _PERIODS_S = {"psa03": 0.3, "psa10": 1.0, "psa30": 3.0}
@@ -21,9 +22,11 @@ def shakemap_files(
     store: Store, array: ArraySection, event: Event, with_spectra: bool
 ) -> dict[str, bytes]:
     """With no hypocentre, depth and magnitude there is no event.xml."""
-    names, root = names_in_event(store, event), Element("shakemap-data", code_version="4")
+    names = store.stations.names_at(from_iso(event.first_trigger))
+    root = Element("shakemap-data", code_version="4")
     stations = SubElement(root, "stationlist", created=str(int(time.time())))
-    for row in (row for row in event.stations if row.pga_gal is not None and row.lat is not None):
+    rows = ground_rows(event.stations)
+    for row in (row for row in rows if row.pga_gal is not None and row.lat is not None):
         _, code, location, _ = channel_id(array.network, row.station, 0)
         own: dict[str, object] = {
             "code": code + location,

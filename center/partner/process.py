@@ -10,6 +10,7 @@ from center.gate import Gate, listen
 from center.partner import answers, messages
 from center.partner.line import PartnerLine
 from center.partner.messages import PartnerError
+from center.processes.pulse import beat
 from center.processes.turning import keep_turning
 from center.settings import KEY_FILE, CenterSettings
 from center.stations.history import note_amendment
@@ -39,6 +40,7 @@ def run_partner(
         watcher.start()
         with Store(folder) as store:
             while not stop.is_set() and watcher.is_alive():
+                beat()
                 poller.poll(200)
                 gate.answer(lambda key, _: "partner" if key == settings.partner.key else None)
                 if server.poll(0):
@@ -105,7 +107,9 @@ def adopt(store: Store, stations: list[Enrolment]) -> None:
             own = known.get(theirs.station.code)
             # A station that has shown its next key here first is not set back.
             is_ahead = own and own.station.key == theirs.next_key and not theirs.revoked_ns
-            store.stations.adopt(theirs, with_keys=not is_ahead)
+            # Nor is a key let in again, whose revocation a restored primary has forgotten.
+            is_shut_out = own and own.revoked_ns and own.station.key == theirs.station.key
+            store.stations.adopt(theirs, with_keys=not (is_ahead or is_shut_out))
             store.count(KEYS_CHANGED)
     for theirs in changed:
         for amendment in theirs.station.amendments:

@@ -6,31 +6,40 @@ Each writes lines to its supervisor, which tells any local reader what is wrong.
 import os
 import socket
 import struct
+import threading
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-_SPACING_S, _PATIENCE_S = 1.0, 2.0
+_SPACING_S, _PATIENCE_S, _SLOWEST_TURN_S = 1.0, 2.0, 15.0
 _LONGEST = 400
 
 
-class Pulse:
-    """A process's own. Its standard input is a socket, if a supervisor has started it."""
-
-    def __init__(self) -> None:
-        self._last: tuple[str | None, float] = None, float("-inf")
-
-    def beat(self, trouble: str | None = None) -> None:
-        now_s = time.monotonic()
-        if _has_supervisor and (trouble != self._last[0] or now_s > self._last[1] + _SPACING_S):
-            self._last = trouble, now_s
-            with suppress(OSError):
-                os.write(0, (trouble or "")[:_LONGEST].encode(errors="replace") + b"\n")
-
-
 _has_supervisor = False
+_beats: dict[threading.Thread, tuple[float, str | None]] = {}  # the last of each, and its trouble
+_sent: tuple[float, str] = float("-inf"), ""
+
+
+def beat(trouble: str | None = None) -> None:
+    """Call it in each turn of a loop. The process is silent while any loop that does so hangs.
+
+    Its standard input is a socket, if a supervisor has started it.
+    """
+    global _sent
+    if not _has_supervisor:
+        return
+    now_s = time.monotonic()
+    _beats[threading.current_thread()] = now_s, trouble
+    loops = [last for thread, last in list(_beats.items()) if thread.is_alive()]
+    if any(now_s - beaten_s > _SLOWEST_TURN_S for beaten_s, _ in loops):
+        return
+    words = next((said for _, said in loops if said), "")
+    if words != _sent[1] or now_s > _sent[0] + _SPACING_S:
+        _sent = now_s, words
+        with suppress(OSError):
+            os.write(0, words[:_LONGEST].encode(errors="replace") + b"\n")
 
 
 def report_to_supervisor() -> None:
@@ -50,6 +59,9 @@ def process_troubles(folder: Path) -> list[str]:
         line.connect(address_of(folder))
         _, user, _ = struct.unpack("3i", line.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))
         if user in (0, os.getuid(), folder.stat().st_uid):
-            with line.makefile("rb") as answer:
-                return msgspec.json.decode(answer.read(2**16), type=list[str])
+            try:
+                with line.makefile("rb") as answer:
+                    return msgspec.json.decode(answer.read(2**16), type=list[str])
+            except TimeoutError:
+                return ["the center's process for supervising hangs"]
     return []

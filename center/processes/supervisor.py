@@ -14,6 +14,7 @@ import msgspec
 
 from center.processes.pulse import address_of
 from center.processes.spawning import role_command
+from center.processes.table import Watched
 from common.systemd import Watchdog
 
 log = logging.getLogger(__name__)
@@ -21,14 +22,12 @@ log = logging.getLogger(__name__)
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.5, 15.0
 _STEADY_S, _ASKED_EVERY_S = 60.0, 2.0
 _STOP_PATIENCE_S = 5.0
-# With no pulse for the first time it is an alarm, and after the second it is started again.
-_HANGS_S = dict.fromkeys(("ingest", "live", "alerts"), (15, 60)) | {"analysis": (30, 900)}
-_HANGS_S |= dict.fromkeys(("feeds", "seedlink", "win"), (30, 300))
 _START_S = 60  # more patience for its first pulse, as it may have loops to compile
 
 
 class _Child:
-    def __init__(self, role: str, folder: Path) -> None:
+    def __init__(self, role: str, watched: Watched, folder: Path) -> None:
+        self._watched = watched
         self._role, self._command = role, role_command(role, folder)
         self._has_failed = False
         self._process: subprocess.Popen[bytes] | None = None
@@ -39,9 +38,12 @@ class _Child:
 
     def troubles(self, now_s: float) -> list[str]:
         name = f"the center's process for {self._role}"
-        is_hung = self._process and self._is_hung(now_s, 0)
-        failed = f"{name} has failed, and is started again" * self._has_failed
-        return list(filter(None, (self._said, failed, f"{name} hangs" * bool(is_hung))))
+        troubles = [self._said] if self._said else []
+        if self._has_failed:
+            troubles.append(f"{name} has failed, and is started again")
+        if self._process and now_s - self._heard_s > self._watched.alarm_after_s:
+            troubles.append(f"{name} hangs")
+        return troubles
 
     def keep_running(self, now_s: float) -> None:
         if self._process is None:
@@ -49,7 +51,7 @@ class _Child:
                 self._start(now_s)
             return
         self._listen(now_s)
-        if self._is_hung(now_s, 1):
+        if now_s - self._heard_s > self._watched.restart_after_s:
             self._process.kill()
         if (code := self._process.poll()) is not None:
             self.ask_to_stop()
@@ -87,18 +89,15 @@ class _Child:
             while self._line and (said := self._line.recv(4096)):
                 self._said, self._heard_s = said.decode().strip(), now_s
 
-    def _is_hung(self, now_s: float, stage: int) -> bool:
-        return self._role in _HANGS_S and now_s - self._heard_s > _HANGS_S[self._role][stage]
 
-
-def supervise(roles: Callable[[], list[str]], folder: Path, stop: threading.Event) -> None:
+def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threading.Event) -> None:
     """`roles` may come to name more. It is asked on a thread, as it may wait for a disk."""
-    wanted, children, watchdog = roles(), list[_Child](), Watchdog()
+    wanted, children, watchdog = list(roles().items()), list[_Child](), Watchdog()
 
     def keep_asking() -> None:
         while not stop.is_set():
             time.sleep(_ASKED_EVERY_S)
-            wanted.extend([role for role in roles() if role not in wanted])
+            wanted.extend([pair for pair in roles().items() if pair not in wanted])
 
     threading.Thread(target=keep_asking, daemon=True).start()
     with socket.socket(socket.AF_UNIX) as desk:
@@ -110,7 +109,7 @@ def supervise(roles: Callable[[], list[str]], folder: Path, stop: threading.Even
         is_listening = bool(desk.getsockname())
         try:
             while not stop.is_set():
-                children += [_Child(role, folder) for role in wanted[len(children) :]]
+                children += [_Child(*pair, folder) for pair in wanted[len(children) :]]
                 for child in children:
                     child.keep_running(time.monotonic())
                 watchdog.feed(time.monotonic())

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from center.processes.pulse import Pulse
+from center.processes.pulse import beat
 from center.store.database import StoreError
 
 log = logging.getLogger(__name__)
@@ -17,7 +17,7 @@ def keep_turning(
     turn: Callable[[float], object], name: str, every_s: float, stop: threading.Event
 ) -> None:
     """A failure is logged when it begins or changes, as it may last for weeks."""
-    trouble, pulse = None, Pulse()
+    trouble = None
     while not stop.is_set():
         try:
             turn(time.monotonic())
@@ -25,5 +25,5 @@ def keep_turning(
         except (StoreError, OSError) as error:
             if str(error) != trouble:
                 log.error("%s waits for the store: %s", name, trouble := str(error))
-        pulse.beat(trouble and f"the center's store fails: {trouble}")
+        beat(trouble and f"the center's store fails: {trouble}")
         time.sleep(max(every_s, _RETRY_S * bool(trouble)))

@@ -6,11 +6,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from center.formats.record import Record, coarsest_scale
+from center.file_measures import checked
+from center.formats.record import Record
 from center.geo import Position, position_of
 from center.measures.motion import prepare
-from center.measures.quality.checks import clean
 from center.measures.quality.completeness import end_reasons, start_reasons
+from center.mounting import at_ground_level
 from common.errors import YureError
 from common.utc import SECOND_NS, split_at_pauses, to_iso
 
@@ -61,7 +62,7 @@ def between(record: Record, start_ns: int | None, end_ns: int | None) -> Record 
 
 def good_part(record: Record) -> Record | None:
     """After the quality control that the measures get."""
-    good = clean(record.acc_gal, record.rate_hz, coarsest_scale(record))
+    good = checked(record)
     found = None
     if good.acc_gal is not None and np.nanstd(good.acc_gal, axis=None) > 0:
         found = replace(part(record, slice(good.first, None)), acc_gal=good.acc_gal)
@@ -105,7 +106,7 @@ def strength_gal(record: Record) -> float:
 
 def on_the_surface(records: Sequence[Record]) -> tuple[list[Record], list[Position]]:
     """Those that can be put on a map."""
-    surface = [record for record in records if record.sensor != "borehole"]
+    surface = at_ground_level(records)
     placed = [(r, p) for r in surface if (p := position_of(r.lat, r.lon))]
     if not placed:
         raise YureError("no record has a position, and this analysis needs them")

@@ -4,7 +4,16 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from center import wording
-from center.documents import DataSource, Event, EventState, EventStation, FileRecord, Status
+from center.documents import (
+    DataSource,
+    Event,
+    EventState,
+    EventStation,
+    FileRecord,
+    Overruling,
+    Status,
+    ground_rows,
+)
 from center.formats.record import Record
 from center.geo import position_of
 from center.maps.learning import FEWEST_STATIONS
@@ -51,7 +60,9 @@ def event_title(event: Event) -> str:
 
 
 def event_records(store: Store, event: Event) -> Iterator[Record]:
-    return filter(None, (event_record(store, event, s.station) for s in event.stations if s.held_s))
+    """Not those that an operator has excluded."""
+    rows = (r for r in event.stations if r.held_s and r.overruled is not Overruling.EXCLUDE)
+    return filter(None, (event_record(store, event, row.station) for row in rows))
 
 
 def recent_events(store: Store) -> Iterator[Event]:
@@ -62,9 +73,8 @@ def recent_events(store: Store) -> Iterator[Event]:
 def event_inputs(
     store: Store, settings: CenterSettings, event: Event, site_files: Sequence[Path] = ()
 ) -> Inputs:
-    first_ns = from_iso(event.first_trigger)
-    names = {station.code: station.at(first_ns).name for station in store.stations.all()}
-    observations = [observation_of(row, names.get(row.station)) for row in rows_that_count(event)]
+    names, rows = store.stations.names_at(from_iso(event.first_trigger)), _mapped_rows(event)
+    observations = [observation_of(row, names.get(row.station)) for row in rows]
     source = None
     if (stated := event.hypocentre) and (stated.error_km or 0) <= SURE_KM:
         source = Source((stated.lat, stated.lon), stated.depth_km)
@@ -90,4 +100,8 @@ def past_observations(
         >= FEWEST_STATIONS
     ]
     events = filter(None, map(store.events.document, earlier[-MOST_PAST_EVENTS:]))
-    return [[observation_of(row, None) for row in rows_that_count(event)] for event in events]
+    return [[observation_of(row, None) for row in _mapped_rows(event)] for event in events]
+
+
+def _mapped_rows(event: Event) -> list[EventStation]:
+    return ground_rows(rows_that_count(event))

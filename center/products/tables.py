@@ -14,6 +14,7 @@ from center.geo import Position, distance_km
 from center.geo_arrays import Plane, as_arrays, wrapped
 from center.maps.observations import MOST_STATIONS, Located, Observation, Standing
 from center.maps.quantities import Quantity
+from center.mounting import is_ground_level
 from center.products.site_files import GROUND_FIELDS, check_ground_units, ground_of, height_of
 
 log = logging.getLogger(__name__)
@@ -38,10 +39,11 @@ def read_observations(path: Path) -> list[Observation]:
 
     sheet = read_sheet(path, is_head, "lat, lon, and pgv_cms or intensity_raw")
     names = ("station", "name", "network", "sensor", "status", "lat", "lon")
-    columns = sheet.named(*names, *_VALUES, *GROUND_FIELDS)
+    columns = sheet.named(*names, "sensor_depth", "floor", "ground_level", *_VALUES, *GROUND_FIELDS)
     check_ground_units(sheet, columns)
     factors = {q: _factor(sheet, columns[q], q) for q in list(Quantity)[1:] if q in columns}
-    rows = [row for row in sheet.rows(columns) if row.words("sensor") != "borehole"]
+    rows = sheet.rows(columns)
+    rows = list(filter(_is_ground_level, rows)) or rows
     if len(rows) > MOST_STATIONS:
         raise sheet.source.error(f"it has {len(rows):,} stations; a map takes {MOST_STATIONS:,}")
     seen: dict[object, tuple[int, Observation]] = {}
@@ -97,6 +99,15 @@ def _astray(position: Position, middle: Position, usual_km: float) -> str | None
 def warn_if_far(what: str, position: Position, stations: list[Position]) -> None:
     if (away_km := min((distance_km(position, s) for s in stations), default=0)) > FAR_KM:
         log.warning("%s lies %.0f km from the nearest station; is a sign lost?", what, away_km)
+
+
+def _is_ground_level(row: Row) -> bool:
+    if (row.words("ground_level") or "").lower() == "false":
+        return False
+    floor = row.number("floor")
+    return is_ground_level(
+        row.number("sensor_depth"), None if floor is None else round(floor), row.words("sensor")
+    )
 
 
 def _factor(sheet: Sheet, column: int, quantity: Quantity) -> float:

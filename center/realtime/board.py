@@ -1,11 +1,13 @@
 """What each station is doing now, and its peak so far."""
 
 from collections import deque
+from collections.abc import Sequence
 from functools import lru_cache
 
 import msgspec
 
 from center.geo import Position
+from center.mounting import at_ground_level
 from center.realtime.documents import LiveState, LiveStation, Peak
 from common.block import COMPONENTS
 from common.intensity import CLASS_1_FLOOR
@@ -29,7 +31,8 @@ class Site(msgspec.Struct, frozen=True):
     code: str
     position: Position | None
     log_w: float | None = None
-    is_rescaled: bool = False  # the center corrects its scale, which its summaries do not know
+    gal_per_count: tuple[float, ...] | None = None  # a correction, which the station does not know
+    ground_level: bool = True
 
     @property
     def lat(self) -> float | None:
@@ -38,6 +41,12 @@ class Site(msgspec.Struct, frozen=True):
     @property
     def lon(self) -> float | None:
         return self.position[1] if self.position else None
+
+
+def for_maps(sites: Sequence[Site]) -> list[Site]:
+    """A sensor on a roof or in a borehole loses its position, so it paints and predicts nothing."""
+    kept = {site.code for site in at_ground_level(sites)}
+    return [s if s.code in kept else msgspec.structs.replace(s, position=None) for s in sites]
 
 
 class Overdue(msgspec.Struct, frozen=True, array_like=True, tag="overdue"):

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from msgspec.structs import replace
+
 from center.documents import SOURCES
-from center.realtime.board import Arrival, Site, Watch, is_live
+from center.realtime.board import Arrival, Site, Watch, for_maps, is_live
 from center.realtime.documents import Frame, LiveStation, Peak
 from center.realtime.sieve import LARGE_ARRAY, Sieve
 from center.settings import EarlySection, LiveSection
@@ -54,7 +56,7 @@ class Engine:
 
     def use(self, sites: Iterable[Site], targets: Sequence[Site]) -> None:
         known, self._watches = self._watches, {}
-        for site in sites:
+        for site in for_maps(list(sites)):
             watch = known.get(site.code) or Watch(site, self._live.peak_minutes)
             watch.site, self._watches[site.code] = site, watch
         if self._early:
@@ -103,11 +105,15 @@ class Engine:
         watches, own = self._watches, []
         for code, summary in summaries:
             watch = watches.get(code)
-            if watch and not watch.site.is_rescaled and is_live(summary.start_ns, now_ns):
+            if watch and not watch.site.gal_per_count and is_live(summary.start_ns, now_ns):
                 own.append((code, summary))
                 self._summarised_ns[code] = now_ns
         is_recursive = self._live.intensity == "recursive"
-        fresh = [(c, b) for c, b in blocks if c in watches and is_live(b.head.start_ns, now_ns)]
+        fresh = [
+            (code, _rescaled(block, watches[code].site))
+            for code, block in blocks
+            if code in watches and is_live(block.head.start_ns, now_ns)
+        ]
         bounds: list[tuple[str, Summary]] = []
         if len(watches) > LARGE_ARRAY:
             before, fresh, bounds = self._sieve.sift(fresh)
@@ -134,3 +140,9 @@ class Engine:
         stations = tuple(watch.document(now_ns) for watch in self._watches.values())
         findings = self._early.turn(now_ns, pause) if self._early else ((), (), ())
         return Frame(to_iso(now_ns), source, self._method, stations, *findings)
+
+
+def _rescaled(block: Block, site: Site) -> Block:
+    if site.gal_per_count is None:
+        return block
+    return replace(block, head=replace(block.head, gal_per_count=site.gal_per_count))

@@ -18,7 +18,7 @@ from center.maps.observations import Located, Observation, places_of
 from center.maps.quantities import Method, Quantity
 from center.products.selection import EVENT_PAUSE_NS, MOST_SAMPLES
 from center.products.stored import observation_of
-from center.realtime.board import Site
+from center.realtime.board import Site, for_maps
 from center.realtime.documents import Estimate, View
 from center.realtime.field import observations_of
 from center.realtime.warning import level_of
@@ -84,7 +84,8 @@ def replay(
     reference: Reference | None,
 ) -> Replay:
     """Records of different times play one after another. Targets are of the strongest."""
-    played = []
+    sites, played = for_maps([part.tape.site for part in parts]), []
+    parts = [replace(p, tape=replace(p.tape, site=s)) for p, s in zip(parts, sites, strict=True)]
     for together in split_at_pauses(parts, lambda part: part.tape.span_ns, EVENT_PAUSE_NS):
         tally = Tally(is_dated=together[0].final.start is not None)
         for frame in player.frames([part.tape for part in together], silent):

@@ -22,8 +22,9 @@ from center.realtime.documents import Frame
 from center.realtime.engine import FRAME_AT_NS, Engine
 from center.settings import CenterSettings, EarlySection, LiveSection
 from center.site.layers import Ground
+from center.store.reader import read_blocks
 from center.store.store import Store
-from center.stored_records import event_blocks, event_record
+from center.stored_records import event_record, select_in_event
 from common.block import MAX_RATE_HZ, Block, ClockSource
 from common.errors import YureError
 from common.live.meter import LOWEST_RATE_HZ
@@ -51,14 +52,14 @@ def tape_of(record: Record, code: str, epoch: int = 0) -> Tape:
     if not 0 <= start_ns < LATEST_NS - 2 * LONGEST_S * SECOND_NS:
         raise FormatError(f"{record.sources[0]}: a replay plays times from 1970 to 2115")
     blocks = to_blocks(to_counts(replace(record, start_ns=start_ns)), rate_hz, epoch)
-    if clipped := _clipped(record):
+    if not record.is_accepted and (clipped := _clipped(record)):
         first_ns, last_ns = (start_ns + at * SECOND_NS // rate_hz for at in clipped)
         blocks = [
             _with(block, clipped=first_ns - SECOND_NS < block.head.start_ns <= last_ns)
             for block in blocks
         ]
-    position = None if record.sensor == "borehole" else position_of(record.lat, record.lon)
-    return Tape(Site(code, position), blocks)
+    position = position_of(record.lat, record.lon)
+    return Tape(Site(code, position, ground_level=record.ground_level), blocks)
 
 
 def _clipped(record: Record) -> tuple[int, int] | None:
@@ -79,7 +80,7 @@ def stored_tape(store: Store, event: Event, code: str) -> Tape | None:
     if (record := event_record(store, event, code)) is None:
         return None
     tape = tape_of(record, code)
-    stored = event_blocks(store, event, code)
+    stored = read_blocks(store, select_in_event(store, event, code))
     clipped = {block.head.start_ns for block in stored if block.head.clipped}
     is_mistimed = MISTIMED in record.reasons or any(
         b.head.clock is ClockSource.UNSET for b in stored
@@ -98,7 +99,10 @@ def event_tapes(store: Store, event: Event) -> list[Tape]:
 
 def silent_sites(event: Event) -> list[Site]:
     rows = (row for row in event.stations if not row.held_s and row.status is not Status.EXCLUDED)
-    return [Site(row.station, position_of(row.lat, row.lon)) for row in rows]
+    return [
+        Site(row.station, position_of(row.lat, row.lon), ground_level=row.ground_level)
+        for row in rows
+    ]
 
 
 class Player(msgspec.Struct, frozen=True):

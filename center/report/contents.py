@@ -15,6 +15,7 @@ from center.formats.record import Hypocentre, Record
 from center.language.speech import Speech
 from center.maps.mapper import Inputs
 from center.maps.observations import Source
+from center.mounting import at_ground_level
 from center.products.selection import EVENT_PAUSE_NS, span_ns
 from center.products.stored import event_inputs, event_title, observation_of, rows_that_count
 from center.products.tables import without_strays
@@ -23,7 +24,7 @@ from center.settings import CenterSettings
 from center.site.layers import Ground
 from center.store.store import Store
 from center.stored_records import event_record
-from common.utc import split_at_pauses, to_datetime, to_iso
+from common.utc import from_iso, split_at_pauses, to_datetime, to_iso
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +44,15 @@ class Contents(msgspec.Struct, frozen=True, eq=False):
     entries: list[Entry]
     is_reviewed: bool = False
 
+    @property
+    def strongest(self) -> Entry | None:
+        """Of those that the maps are drawn through."""
+        mapped = {observation.station for observation in self.inputs.observations}
+        measured = [e for e in self.entries if e.row.intensity_raw is not None]
+        own = [e for e in measured if e.row.station in mapped]
+        own = [e for e in own if e.row.ground_level] or own
+        return max(own, key=lambda entry: entry.row.intensity_raw or 0, default=None)
+
     def overruled(self, title: str | None, source: Source | None) -> "Contents":
         inputs = replace(self.inputs, source=source or self.inputs.source)
         return replace(self, title=title or self.title, inputs=inputs)
@@ -52,9 +62,10 @@ def of_event(
     store: Store, settings: CenterSettings, event: Event, site_files: Sequence[Path] = ()
 ) -> Contents:
     inputs, entries = event_inputs(store, settings, event, site_files), []
-    for row, observation in zip(rows_that_count(event), inputs.observations, strict=True):
+    names = store.stations.names_at(from_iso(event.first_trigger))
+    for row in rows_that_count(event):
         record = event_record(store, event, row.station) if row.held_s else None
-        entries.append(Entry(row, observation.name, plot_record(record) if record else None))
+        entries.append(Entry(row, names.get(row.station), plot_record(record) if record else None))
     labels = [label for label in wording.event_labels(event) if label != event.review]
     about = [settings.array.name, f"event {event.id}", *labels]
     about += [Speech(settings.array, "en").source(event.hypocentre)] if event.hypocentre else []
@@ -87,7 +98,7 @@ def _of_group(group: list[_Read], ground: Ground) -> Contents:
         quake = stated[0][0]
         source = Source((quake.lat, quake.lon), quake.depth_km)
         about += [f"M{quake.magnitude:g}"] if quake.magnitude is not None else []
-    surface = (one.row for one in group if one.row.sensor != "borehole")
+    surface = at_ground_level([one.row for one in group])
     observations = without_strays([observation_of(row, row.name) for row in surface], "the records")
     return Contents(
         f"{to_datetime(start_ns):%Y%m%dT%H%M%SZ}" if start_ns else "undated",

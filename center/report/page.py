@@ -37,7 +37,7 @@ def write_report(contents: Contents, page: Path, drawn: Drawn | None = None) -> 
     for text in template.generate(
         contents=contents,
         entries=entries,
-        strongest=next((entry for entry in entries if entry.row.intensity is not None), None),
+        strongest=contents.strongest,
         counts=Counter(entry.row.status.value for entry in entries),
         images={name: base64.b64encode(data).decode() for name, data in drawn.images.items()},
         refusal=drawn.refusal,

@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 
 from center.drawing import waveform
-from center.formats.record import Record, coarsest_scale
+from center.file_measures import checked
+from center.formats.record import Record
 from center.measures.motion import prepare, stretches
-from center.measures.quality.checks import clean
 from center.measures.spectra import Spectra
 from center.waves.spectra import FREQUENCIES_HZ, fourier_amplitudes, main_motion
 from common.block import Floats
@@ -40,7 +40,7 @@ def plot_record(record: Record) -> Plots | None:
     rate_hz, length_s = record.rate_hz, record.acc_gal.shape[1] / record.rate_hz
     if not np.isfinite(record.acc_gal).any():
         return None
-    spectra, good_gal = [], clean(record.acc_gal, rate_hz, coarsest_scale(record)).acc_gal
+    spectra, good_gal = [], checked(record).acc_gal
     if good_gal is not None and (motion := prepare(good_gal, rate_hz)).acc_gal.any():
         sa_gal = Spectra(motion, _PERIODS_S, _DAMPING).sa_gal
         amplitudes = fourier_amplitudes(good_gal[:, main_motion(good_gal, rate_hz)], rate_hz)

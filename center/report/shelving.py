@@ -18,7 +18,7 @@ from center.report.drawn import Drawn
 from center.settings import CenterSettings
 from center.store.store import Store
 from common.errors import YureError
-from common.files import waiting_for, write_atomically
+from common.files import waiting_for
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,8 @@ def shelve_report(folder: Path, settings: CenterSettings, identity: str) -> None
     with waiting_for(folder / shelf.LOCK_FILE):  # `yure sync` makes them too
         with Store(folder) as store:
             event, drawn = _event(store, identity), None
-            if shelf.reported_revision(folder, event.id) == event.revision:
+            inputs = shelf.inputs_of(folder, settings)
+            if shelf.is_current(folder, settings, event):
                 return
             if event.triggered_stations > _LARGE:
                 event, drawn = _drawn_apart(folder, event.id)
@@ -38,7 +39,7 @@ def shelve_report(folder: Path, settings: CenterSettings, identity: str) -> None
 
             contents = of_event(store, settings, event)
         write_report(contents, shelf.page_of(folder, event.id), drawn)
-        write_atomically(shelf.stamp_of(folder, event.id), b"%d\n" % event.revision)
+        shelf.mark_made(folder, event, inputs)
     log.info("the report of event %s, revision %d, is made", event.id, event.revision)
 
 

@@ -9,8 +9,7 @@ from center.measures.values import Measures
 from center.reprocess.work import Job
 from center.store.changes import Change
 from center.store.store import Store
-from center.stored_records import as_in_event, read_record
-from common.utc import from_iso, seconds_covering
+from center.stored_records import event_record
 
 _SAME_WITHIN = 1e-4
 
@@ -18,13 +17,9 @@ _SAME_WITHIN = 1e-4
 def jobs_of(store: Store, identity: str, high_pass_hz: float) -> Iterator[Job]:
     event = store.events.document(identity)
     for row in event.stations if event else ():
-        station = store.stations.find(row.station)
-        if event and station and row.start and row.end and row.overruled is not Overruling.EXCLUDE:
-            seconds = seconds_covering(from_iso(row.start), from_iso(row.end))
-            if record := read_record(
-                store, as_in_event(station, event), *seconds, row.clock_offset_s or 0
-            ):
-                yield Job(record, high_pass_hz, event.id, row.overruled is Overruling.ACCEPT)
+        is_measured = row.start and row.overruled is not Overruling.EXCLUDE
+        if event and is_measured and (record := event_record(store, event, row.station)):
+            yield Job(record, high_pass_hz, event.id)
 
 
 def outdated_events(store: Store, rows: Iterable[Reprocessed]) -> list[str]:

@@ -14,7 +14,6 @@ class Job(msgspec.Struct, frozen=True, eq=False):
     record: Record
     high_pass_hz: float
     event: str | None = None
-    is_trusted: bool = False  # an operator has overruled its flags
 
     def key(self) -> str:
         """Of all that its result depends on."""
@@ -32,7 +31,7 @@ def measure_all(version: str, jobs: list[Job]) -> list[bytes]:
 
     if version != __version__:
         raise YureError(f"a worker has yure {__version__}, and this machine {version}")
-    rows = (measure_record(job.record, job.high_pass_hz, job.is_trusted) for job in jobs)
+    rows = (measure_record(job.record, job.high_pass_hz) for job in jobs)
     return [
         msgspec.json.encode(Reprocessed(**msgspec.structs.asdict(row), event=job.event))
         for row, job in zip(rows, jobs, strict=True)

@@ -5,7 +5,7 @@ from itertools import groupby
 
 from center.formats import mseed
 from center.formats.writers.mseed import channel_id
-from center.outflow.following import Follower, blocks_of
+from center.outflow.following import Follower
 from center.seedlink.wishes import SECOND_BITS
 from center.settings import CenterSettings
 from center.store.packets import Packet, Packets
@@ -42,17 +42,17 @@ class PacketRing:
     """One thread fills it. The others read its numbers, and the packets through their own file."""
 
     def __init__(self, store: Store, packets: Packets, settings: CenterSettings) -> None:
-        self._store, self._packets, self._network = store, packets, settings.array.network
+        self._packets, self._network = packets, settings.array.network
         self._most = settings.seedlink.ring_mib * 2**20 // _PACKET_BYTES
         self.next_number, serial = packets.place()
         self.last_numbers = packets.last_numbers()  # by station
-        self._follower = Follower(store, "seedlink", serial)
+        self._follower = Follower(store, "seedlink", with_imported=True, serial=serial)
 
     def turn(self, now_s: float) -> None:
         while notes := self._follower.news(_MOST_BLOCKS, now_s):
             made: list[Packet] = []
             for serial, arrived in notes:
-                for code, blocks in blocks_of(self._store, [arrived]):
+                for code, blocks in self._follower.blocks_of([arrived]):
                     for packet in packets_of(blocks, self._network, code):
                         made.append(Packet(self.next_number + len(made), serial, *packet[2:]))
             place = self.next_number + len(made), notes[-1][0]

@@ -67,28 +67,30 @@ class _Server:
                 continue
             self._clients = [client for client in self._clients if not client.is_over]
             strangers = sum(client.is_stranger for client in self._clients)
-            client = _Client(line, self._clock, stop, not self._is_known(host))
+            is_local = self._is_local(host)
+            client = _Client(line, self._clock, stop, not (is_local or self._is_listed(host)))
             if client.is_stranger and strangers >= MOST_STRANGERS:
                 client.turn_away("too many clients have not yet given a token")
             elif len(self._clients) >= MOST_CLIENTS:
                 client.turn_away(f"{MOST_CLIENTS} clients are connected")
             else:
                 self._clients.append(client)
-                threading.Thread(target=self._serve, args=(client,), daemon=True).start()
+                threading.Thread(target=self._serve, args=(client, is_local), daemon=True).start()
 
-    def _is_known(self, host: str) -> bool:
-        address, own = ipaddress.ip_address(host), self._settings.seedlink
-        is_private = self._settings.console.is_private or is_loopback(
-            split_address(own.bind or "")[0]
-        )
-        is_listed = any(address in ipaddress.ip_network(network, False) for network in own.allow)
-        return is_listed or (is_private and address.is_loopback)
+    def _is_local(self, host: str) -> bool:
+        """On this machine, where that needs no login."""
+        bind = split_address(self._settings.seedlink.bind or "")[0]
+        return is_loopback(host) and (self._settings.console.is_private or is_loopback(bind))
 
-    def _serve(self, client: "_Client") -> None:
+    def _is_listed(self, host: str) -> bool:
+        networks = (ipaddress.ip_network(one, False) for one in self._settings.seedlink.allow)
+        return any(ipaddress.ip_address(host) in network for network in networks)
+
+    def _serve(self, client: "_Client", is_local: bool) -> None:
         try:
             with Store(self._folder) as store, closing(Packets(self._folder)) as packets:
                 is_known = not client.is_stranger
-                client.serve(Shelf(store, packets, self._ring, self._settings, is_known))
+                client.serve(Shelf(store, packets, self._ring, self._settings, is_known, is_local))
         except StoreError as error:
             log.error("a SeedLink client is dropped: %s", error)
         finally:

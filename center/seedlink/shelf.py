@@ -11,14 +11,11 @@ from center.seedlink.ring import PacketRing, packets_of, station_id, stream_id
 from center.seedlink.wishes import PLACE_BITS, SECOND_BITS, Wish
 from center.settings import CenterSettings
 from center.store.packets import Packet, Packets
+from center.store.reader import Selection, read_blocks, select
 from center.store.store import Store
-from center.stored_counts import timed_between
-from common.spans import Run, SpanSet
 from common.utc import SECOND_NS, seconds_covering
 
 _LISTED_FOR_S, _SLICE_S = 2.0, 10
-
-Runs = dict[str, list[Run]]  # by a station's code
 
 
 class Shelf:
@@ -29,20 +26,38 @@ class Shelf:
         ring: PacketRing,
         settings: CenterSettings,
         is_known: bool,
+        is_local: bool,
     ) -> None:
         self.name, self.store, self.packets, self.ring = settings.array.name, store, packets, ring
         self.network, self._is_known = settings.array.network, is_known
+        self._may_have_imported = is_local or settings.array.share_imported
         self._digest: str | None = None
         self._listed: tuple[dict[str, list[str]], float] = {}, float("-inf")
 
     def is_admitted(self) -> bool:
         """A token that is taken back no longer counts."""
-        return self._is_known or self._is_token(self._digest)
+        if self._digest and not self._is_token(self._digest):
+            self._digest = None
+        return self._is_known or self._digest is not None
 
     def admit(self, token: str) -> bool:
         if is_token := self._is_token(digest := digest_of(token)):
             self._digest = digest
         return is_token
+
+    def allowed(self, packets: list[Packet]) -> list[Packet]:
+        """Imported samples may not be ours to pass on, so another machine needs a token."""
+        if not packets or self._may_have_imported or self._digest:
+            return packets
+        span = min(p.start_ns for p in packets), max(p.end_ns for p in packets)
+        files = defaultdict[str, list[tuple[int, int]]](list)
+        for code, start_ns, end_ns in self.store.records.imported_spans(*span):
+            files[station_id(self.network, code)].append((start_ns, end_ns))
+        return [
+            packet
+            for packet in packets
+            if not any(a < packet.end_ns and packet.start_ns < b for a, b in files[packet.station])
+        ]
 
     def stations(self, wish: Wish) -> list[str]:
         codes = self._codes()
@@ -54,31 +69,28 @@ class Shelf:
             else [s for s in codes if s.upper() == wish.pattern]
         )
 
-    def runs(self, station: str, start_ns: int, end_ns: int) -> Runs:
-        # A repaired block reaches into the next second.
+    def select(self, station: str, start_ns: int, end_ns: int) -> list[Selection]:
         seconds = seconds_covering(start_ns - SECOND_NS, end_ns)
-        return {code: self.store.blocks.runs(code, *seconds) for code in self._codes()[station]}
+        return [select(self.store, code, *seconds).timed for code in self._codes()[station]]
 
     def held_s(self, wish: Wish) -> int:
         seconds = (wish.start_ns or 0) // SECOND_NS, wish.end_ns // SECOND_NS
         codes = (code for station in self.stations(wish) for code in self._codes()[station])
         return sum(self.store.blocks.count(code, *seconds) for code in codes)
 
-    def stored(self, runs: Runs) -> Iterator[list[Packet]]:
+    def stored(self, selections: list[Selection]) -> Iterator[list[Packet]]:
         """In the order of their numbers, so that a client can go on from any, for all stations."""
         ordinals = {c: n for n, c in enumerate(self.store.stations.in_order_of_enrolment())}
-        spans = {code: SpanSet(run.span for run in own) for code, own in runs.items()}
-        slices = defaultdict[int, set[str]](set)
-        for code, own in runs.items():
-            for run in own:
+        slices = defaultdict[int, dict[str, Selection]](dict)
+        for selection in selections:
+            for run in selection.runs:
+                # A repaired block reaches into the next second.
                 for at in range(run.start_s // _SLICE_S, run.end_s // _SLICE_S + 1):
-                    slices[at].add(code)
+                    slices[at][selection.code] = selection
         for at in sorted(slices):
             packets = []
-            for code in slices[at]:
-                blocks = timed_between(
-                    self.store, code, spans[code], at * _SLICE_S, (at + 1) * _SLICE_S
-                )
+            for code, selection in slices[at].items():
+                blocks = read_blocks(self.store, selection, at * _SLICE_S, (at + 1) * _SLICE_S)
                 for number, of_second in groupby(packets_of(blocks, self.network, code), _number):
                     first = number + (ordinals[code] << PLACE_BITS) % 2**SECOND_BITS
                     packets += [p._replace(number=first + n) for n, p in enumerate(of_second)]

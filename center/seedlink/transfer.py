@@ -5,7 +5,7 @@ from functools import cache
 
 import msgspec
 
-from center.seedlink.shelf import Runs, Shelf
+from center.seedlink.shelf import Shelf
 from center.seedlink.wishes import SECOND_BITS, Wish, lengthened
 from center.store.packets import FIRST_NUMBER, Packet
 from common.utc import SECOND_NS, Clock
@@ -49,14 +49,14 @@ def transfer(
         is_later = packet.end_ns > start.stored_from[0] and packet.number >= start.stored_from[1]
         return is_later and takes(packet.station, packet.stream) and start.wish.takes_time(packet)
 
-    runs: Runs = {}
+    selections = []
     with shelf.store.snapshot():
         seen = shelf.store.arrivals.newest()
         for station in shelf.stations(Wish("*")):
             if (own := start_of(station)) and own.stored_from:
-                runs |= shelf.runs(station, own.stored_from[0], own.wish.end_ns)
-    for packets in shelf.stored(runs):
-        yield list(filter(is_owed, packets))
+                selections += shelf.select(station, own.stored_from[0], own.wish.end_ns)
+    for packets in shelf.stored(selections):
+        yield shelf.allowed(list(filter(is_owed, packets)))
 
     def is_wanted(packet: Packet) -> bool:
         start = start_of(packet.station)
@@ -80,7 +80,7 @@ def transfer(
         stop = shelf.ring.next_number
         while number < stop and (batch := shelf.packets.since(number, _AT_ONCE)):
             number = batch[-1].number + 1
-            yield list(filter(is_wanted, batch))
+            yield shelf.allowed(list(filter(is_wanted, batch)))
         if is_last:
             return
         yield None

@@ -2,13 +2,14 @@
 
 import re
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import msgspec
 
 from center import settings as center_files
 from center.geo import Position, separation_km
+from center.mounting import Mounting
 from center.settings import CenterSettings, load_center_settings
 from center.stations.lists import read_list
 from center.store.stations import KEYS_CHANGED, Amendment, Station
@@ -16,13 +17,20 @@ from center.store.store import CATALOGUE_FILE, Store
 from common import station_settings as station_files
 from common.errors import UsageError, YureError
 from common.keys import create_key, load_key
-from common.settings import setting_keys, split_address, with_assignments, write_settings
+from common.settings import (
+    load_settings,
+    setting_keys,
+    split_address,
+    with_assignments,
+    write_settings,
+)
 from common.station_settings import CenterSection, StationSection, StationSettings
 
 _ANY_HOST = ("0.0.0.0", "::")
 _UNMOVED_KM = 0.001
 _LONGEST_NAME = 400
 _LISTED = 20
+_UNKNOWN = Mounting()
 
 
 def init_center(folder: Path, assignments: list[str]) -> CenterSettings:
@@ -46,6 +54,7 @@ class _Newcomer(msgspec.Struct, frozen=True):
     settings: StationSettings
     name: str | None = None
     azimuth_deg: float = 0.0
+    mounting: Mounting = _UNKNOWN
 
 
 def add_station(
@@ -56,10 +65,17 @@ def add_station(
     assignments: list[str],
     now_ns: int,
     name: str | None = None,
+    mounting: Mounting = _UNKNOWN,
 ) -> StationSettings:
     settings = _settings(_defaults(folder), code, assignments, out)
     newcomer = _Newcomer(
-        code, position and check_position(*position), out, settings, check_name(name)
+        code,
+        position and check_position(*position),
+        out,
+        settings,
+        check_name(name),
+        0,
+        mounting.checked(),
     )
     with Store(folder) as store:
         if known := store.stations.find(code):
@@ -88,7 +104,15 @@ def add_listed(
                 if known is None:
                     name, azimuth_deg = check_name(row.name), row.azimuth_deg % 360
                     newcomers.append(
-                        _Newcomer(row.code, position, out / row.code, settings, name, azimuth_deg)
+                        _Newcomer(
+                            row.code,
+                            position,
+                            out / row.code,
+                            settings,
+                            name,
+                            azimuth_deg,
+                            row.mounting.checked(),
+                        )
                     )
                 elif separation_km(known.at(now_ns).position, position) > _UNMOVED_KM:
                     raise YureError(
@@ -118,10 +142,10 @@ def renew_station(store: Store, code: str, out: Path) -> None:
     settings = _settings(_defaults(store.folder), code, assignments, out)
     out.mkdir(parents=True, exist_ok=True)
     key = create_key(out / station_files.KEY_FILE)
-    write_settings(out / station_files.SETTINGS_FILE, settings)
     with store.transaction():
         store.stations.replace_key(code, key.public)
         store.count(KEYS_CHANGED)
+    write_settings(out / station_files.SETTINGS_FILE, settings)  # last, so it can be run again
 
 
 def check_position(lat: float, lon: float) -> Position:
@@ -170,25 +194,39 @@ def _settings(
 
 def _enrol(store: Store, newcomers: list[_Newcomer], now_ns: int) -> None:
     """All or none."""
-    for newcomer in newcomers:
-        if (newcomer.out / station_files.SETTINGS_FILE).exists():
-            raise YureError(f"{newcomer.out}: already holds a station; choose another --out")
+    left_keys = [_left_key(store, newcomer) for newcomer in newcomers]
     with ExitStack() as undo:
         keys = []
-        for newcomer in newcomers:
-            path = newcomer.out / station_files.SETTINGS_FILE
-            newcomer.out.mkdir(parents=True, exist_ok=True)
-            keys.append(create_key(newcomer.out / station_files.KEY_FILE).public)
-            undo.callback(path.unlink, missing_ok=True)  # so that the command can be run again
-            write_settings(path, newcomer.settings)
+        for newcomer, key in zip(newcomers, left_keys, strict=True):
+            if key is None:
+                path = newcomer.out / station_files.SETTINGS_FILE
+                newcomer.out.mkdir(parents=True, exist_ok=True)
+                key = create_key(newcomer.out / station_files.KEY_FILE).public
+                undo.callback(path.unlink, missing_ok=True)  # it may be run again with other flags
+                write_settings(path, newcomer.settings)
+            keys.append(key)
         with store.transaction():
             for newcomer, key in zip(newcomers, keys, strict=True):
                 lat, lon = newcomer.position or (None, None)
-                store.stations.add(Station(newcomer.code, key, lat, lon, now_ns, newcomer.name))
+                known = newcomer.code, key, lat, lon, now_ns, newcomer.name
+                store.stations.add(Station(*known, **newcomer.mounting._asdict()))
                 if newcomer.azimuth_deg:
                     turned = Amendment(0, None, now_ns, azimuth_deg=newcomer.azimuth_deg)
                     store.stations.amend(newcomer.code, turned)
         undo.pop_all()
+
+
+def _left_key(store: Store, newcomer: _Newcomer) -> str | None:
+    """Of the folder that the same command has written, before it was killed."""
+    path = newcomer.out / station_files.SETTINGS_FILE
+    if not path.exists():
+        return None
+    with suppress(YureError):
+        key = load_key(newcomer.out / station_files.KEY_FILE).public
+        is_free = store.stations.code_of(key, even_revoked=True) is None
+        if is_free and load_settings(path, StationSettings) == newcomer.settings:
+            return key
+    raise YureError(f"{newcomer.out}: already holds a station; choose another --out")
 
 
 def addresses_of(settings: CenterSettings) -> tuple[str, ...]:

@@ -2,13 +2,15 @@
 
 from msgspec.structs import asdict
 
-from center.documents import AmendmentEntry, Profile, StationEntry
+from center.documents import AmendmentEntry, StationEntry
 from center.store.stations import Station
+from center.store.store import Store
 from common.utc import to_iso
 
 
-def entry(station: Station, profile: Profile, now_ns: int) -> StationEntry:
-    now = station.at(now_ns)
+def entry(store: Store, station: Station, now_ns: int) -> StationEntry:
+    now, contact = station.at(now_ns), store.stations.contact(station.code)
+    beat = contact.heartbeat if contact else None
     return StationEntry(
         station=now.code,
         name=now.name,
@@ -28,5 +30,10 @@ def entry(station: Station, profile: Profile, now_ns: int) -> StationEntry:
             )
             for amendment in station.amendments
         ),
-        **asdict(profile),
+        own_gal_per_count=beat.health.gal_per_count if beat else None,
+        sensor_depth_m=now.sensor_depth_m,
+        floor=now.floor,
+        elevation_m=now.elevation_m,
+        ground_level=now.ground_level,
+        **asdict(store.stations.profile(station.code)),
     )

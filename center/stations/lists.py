@@ -1,18 +1,30 @@
 """A list of stations as a spreadsheet saves it."""
 
 import logging
+import re
 from pathlib import Path
 
 import msgspec
 
 from center.formats.sheet import Row, field_of, plain, read_sheet
 from center.geo import Position
+from center.mounting import Mounting
 from common.settings import setting_keys
 from common.station_settings import StationSettings
 
 log = logging.getLogger(__name__)
 
-_FIELDS = ("station", "lat", "lon", "name", "azimuth", "service")
+_FIELDS = (
+    "station",
+    "lat",
+    "lon",
+    "name",
+    "azimuth",
+    "service",
+    "sensor_depth",
+    "floor",
+    "elevation",
+)
 _SETTINGS = dict(setting_keys(StationSettings))
 _SECTIONS = tuple({key.partition(".")[0] + "." for key in _SETTINGS})
 
@@ -23,6 +35,7 @@ class Listed(msgspec.Struct, frozen=True):
     position: Position
     name: str | None
     azimuth_deg: float
+    mounting: Mounting
     assignments: list[str]  # from columns that are named as station settings
 
 
@@ -44,6 +57,8 @@ def read_list(path: Path) -> list[Listed]:
 
 def _field(head: str) -> str | None:
     key = plain(head).lower()
+    if field_of(head) == "bottom":  # in a soil log, "depth" means that
+        return "sensor_depth"
     if key not in _SETTINGS.keys() - {"station.code"} and field_of(head) in _FIELDS:
         return field_of(head)
     return key if key.startswith(_SECTIONS) else None  # a misspelt setting is refused later
@@ -55,4 +70,17 @@ def _station(row: Row) -> Listed:
     assignments = [
         f"{key}={cell}" for key, cell in row.cells.items() if cell and key not in _FIELDS
     ]
-    return Listed(row.line, row.code(), position, row.words("name"), azimuth_deg, assignments)
+    mounting = Mounting(row.number("sensor_depth"), _floor(row), row.number("elevation"))
+    name = row.words("name")
+    return Listed(row.line, row.code(), position, name, azimuth_deg, mounting, assignments)
+
+
+def _floor(row: Row) -> int | None:
+    """Also as 3F, 3階 or B1."""
+    if not (cell := plain(row.cells.get("floor", "")).upper()).strip("-"):
+        return None
+    if not (match := re.fullmatch(r"(B|地下|-)? ?(\d{1,3})(?:[.,]0+)? ?(?:F|階)?", cell)):
+        raise row.error(
+            f"floor is {cell[:40]!r}, and must be a number, with 1 for the ground floor"
+        )
+    return -int(match[2]) if match[1] else int(match[2])

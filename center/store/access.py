@@ -9,6 +9,8 @@ from center.documents import AuditEntry
 from center.store.database import Database
 from common.utc import to_iso
 
+_HOLDERS = ("accounts", "passes")
+
 
 class Role(StrEnum):
     VIEWER = "viewer"
@@ -19,6 +21,7 @@ class Holder(msgspec.Struct, frozen=True):
     name: str
     role: Role
     is_token: bool = False
+    is_locked: bool = False  # by a restore, until an operator unlocks it
 
 
 class Attempt(msgspec.Struct, frozen=True):
@@ -37,20 +40,44 @@ class Access:
 
     def holders(self) -> list[Holder]:
         rows = self._db.rows(
-            "SELECT name, role, 0 FROM accounts "
-            "UNION ALL SELECT name, role, 1 FROM passes WHERE is_token ORDER BY 3, 1"
+            "SELECT name, role, 0, is_locked FROM accounts "
+            "UNION ALL SELECT name, role, 1, is_locked FROM passes WHERE is_token ORDER BY 3, 1"
         )
-        return [Holder(name, Role(role), bool(is_token)) for name, role, is_token in rows]
+        return [Holder(row[0], Role(row[1]), bool(row[2]), bool(row[3])) for row in rows]
+
+    def role_of(self, name: str) -> Role | None:
+        return next((h.role for h in self.holders() if h.name.lower() == name.lower()), None)
 
     def account(self, name: str) -> tuple[Holder, str] | None:
         """With its password's hash."""
-        row = self._db.row("SELECT name, role, password FROM accounts WHERE name = ?", name)
-        return (Holder(row[0], Role(row[1])), row[2]) if row else None
+        sql = "SELECT name, role, is_locked, password FROM accounts WHERE name = ?"
+        row = self._db.row(sql, name)
+        return (Holder(row[0], Role(row[1]), False, bool(row[2])), row[3]) if row else None
 
     def put_account(self, holder: Holder, password: str) -> None:
-        self._db.rows(
-            "INSERT INTO accounts VALUES (?, ?, ?)", holder.name, holder.role.value, password
-        )
+        values = holder.name, holder.role.value, password
+        self._db.rows("INSERT INTO accounts VALUES (?, ?, ?, 0)", *values)
+        self._db.rows("DELETE FROM attempts WHERE name = ? AND NOT has_passed", holder.name)
+
+    def lock_all(self) -> None:
+        """It ends every login too."""
+        with self.transaction():
+            self._db.rows("DELETE FROM passes WHERE NOT is_token")
+            for table in _HOLDERS:
+                self._db.rows(f"UPDATE {table} SET is_locked = 1")
+
+    def unlock(self, name: str) -> bool:
+        sql = "SET is_locked = 0 WHERE name = ? RETURNING 1"
+        return any(self._db.rows(f"UPDATE {table} {sql}", name) for table in _HOLDERS)
+
+    def take_over(self, other: "Access") -> None:
+        """Its accounts and tokens replace these."""
+        with self.transaction():
+            for table in _HOLDERS:
+                rows = other._db.rows(f"SELECT * FROM {table}")
+                self._db.rows(f"DELETE FROM {table}")
+                for row in rows:
+                    self._db.rows(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", *row)
 
     def remove(self, name: str) -> bool:
         """An account with its logins, or a token."""
@@ -61,12 +88,20 @@ class Access:
 
     def add_pass(self, digest: str, holder: Holder, ends_s: float | None) -> None:
         values = (digest, holder.name, holder.role.value, holder.is_token, ends_s)
-        self._db.rows("INSERT INTO passes VALUES (?, ?, ?, ?, ?)", *values)
+        self._db.rows("INSERT INTO passes VALUES (?, ?, ?, ?, ?, 0, 0)", *values)
 
     def holder_of(self, digest: str, now_s: float) -> Holder | None:
-        sql = "SELECT name, role, is_token FROM passes WHERE digest = ? AND coalesce(ends_s > ?, 1)"
-        row = self._db.row(sql, digest, now_s)
+        sql = "SELECT name, role, is_token FROM passes WHERE digest = ? AND NOT is_locked"
+        row = self._db.row(f"{sql} AND coalesce(ends_s > ?, 1)", digest, now_s)
         return Holder(row[0], Role(row[1]), bool(row[2])) if row else None
+
+    def display_of(self, digest: str) -> Holder | None:
+        """Whether or not its login has ended."""
+        row = self._db.row("SELECT name FROM passes WHERE digest = ? AND is_display", digest)
+        return Holder(row[0], Role.VIEWER) if row else None
+
+    def make_display(self, digest: str) -> None:
+        self._db.rows("UPDATE passes SET is_display = 1 WHERE digest = ?", digest)
 
     def end_pass(self, digest: str) -> None:
         self._db.rows("DELETE FROM passes WHERE digest = ? AND NOT is_token", digest)
@@ -84,7 +119,7 @@ class Access:
 
     def forget(self, now_s: float, failures_before_s: float) -> None:
         self._db.rows("DELETE FROM attempts WHERE time_s < ? AND NOT has_passed", failures_before_s)
-        self._db.rows("DELETE FROM passes WHERE ends_s < ?", now_s)
+        self._db.rows("DELETE FROM passes WHERE ends_s < ? AND NOT is_display", now_s)
 
     def note(
         self, now_ns: int, who: str, address: str | None, action: str, detail: str, result: str
@@ -92,6 +127,13 @@ class Access:
         texts = (text.encode(errors="replace").decode() for text in (detail[:2000], result[:500]))
         sql = "INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?) RETURNING id"
         return int(self._db.row(sql, now_ns, who, address, action, *texts)[0])
+
+    def has_noted(self, since_ns: int, who: str, address: str, result: str) -> bool:
+        """Among the newest entries."""
+        newest = "SELECT * FROM audit ORDER BY id DESC LIMIT 1000"
+        same = "time_ns >= ? AND who = ? AND address = ? AND result = ?"
+        sql = f"SELECT 1 FROM ({newest}) WHERE {same}"
+        return self._db.row(sql, since_ns, who, address, result) is not None
 
     def note_result(self, number: int, result: str) -> None:
         text = result[:500].encode(errors="replace").decode()

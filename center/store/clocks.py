@@ -1,9 +1,13 @@
 """Whose clock is wrong, and by how much. Array time is the time on which most clocks agree."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import msgspec
 
 from center.store.database import Database
-from common.utc import SECOND_NS
+from common.spans import Run
+from common.utc import SECOND_NS, ceil_second
 from common.wire import Repair
 
 _CENTER_AHEAD = "center_clock_ahead_s"  # among the counters
@@ -34,6 +38,14 @@ class ClockErrors(msgspec.Struct, frozen=True):
                 return error.ahead_s
         return 0
 
+    def split_run(self, station: str, run: Run) -> Iterator[tuple[Run, int]]:
+        """The parts of a run at its stated time, each with its error."""
+        own = (error for error in self.by_station.get(station, []) if error.epoch == run.epoch)
+        edges_s = {ceil_second(error.since_ns) // SECOND_NS + error.ahead_s for error in own}
+        for start_s, end_s in pairwise(sorted({run.start_s, run.end_s, *edges_s})):
+            if part := run.between(start_s, end_s):
+                yield part, self.stated_ahead_s(station, run.epoch, start_s * SECOND_NS)
+
     def values_s(self, station: str, start_ns: int, end_ns: int) -> set[int]:
         """All that the station's error has been in a window of array time."""
         errors = self.by_station.get(station, [])
@@ -56,11 +68,12 @@ class Clocks:
         """Array time, from a reading of the center's own clock."""
         return max(0, center_ns - self.center_ahead_s() * SECOND_NS)
 
-    def errors(self) -> ClockErrors:
+    def errors(self, station: str | None = None) -> ClockErrors:
         by_station: dict[str, list[ClockError]] = {}
-        sql = "SELECT station, since_ns, epoch, ahead_s FROM clock_errors ORDER BY 1, 2"
-        for station, *values in self._db.rows(sql):
-            by_station.setdefault(station, []).append(ClockError(*values))
+        sql = "SELECT station, since_ns, epoch, ahead_s FROM clock_errors"
+        sql += " WHERE station = coalesce(?, station) ORDER BY 1, 2"
+        for code, *values in self._db.rows(sql, station):
+            by_station.setdefault(code, []).append(ClockError(*values))
         return ClockErrors(by_station)
 
     def withdraw(self, station: str, repair: Repair) -> None:

@@ -1,6 +1,7 @@
 """Commands for stations with how far each has come, and the updates that they belong to."""
 
 import secrets
+from collections.abc import Iterable
 from typing import Any
 
 import msgspec
@@ -50,6 +51,11 @@ class Rollout(msgspec.Struct, frozen=True):
     first: int  # stations that take it before the rest
     soak_s: float
     halted: str | None  # and why
+
+
+def sets_scale(assignments: Iterable[str]) -> bool:
+    keys = (assignment.partition("=")[0].strip() for assignment in assignments)
+    return any(key.endswith(("_per_count", ".volts_per_g")) for key in keys)
 
 
 class Commands:

@@ -1,4 +1,8 @@
-"""One versioned SQLite file whose commits survive a power cut."""
+"""One versioned SQLite file whose commits survive a power cut.
+
+Before version 3.51.3, SQLite can lose commits if one connection checkpoints the log while another
+writes (its "WAL-reset bug"). So SQLite's own checkpoints are off, and ours hold the write lock.
+"""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,7 +17,7 @@ from common.errors import YureError
 from common.files import sync_folder
 
 _BUSY_S = 10.0
-_KEPT_LOG_BYTES = 32 * 2**20
+_LOG_BYTES = 4 * 2**20  # a longer log is checkpointed, and SQLite then cuts it back to this
 
 Migrations = Sequence[Sequence[str]]  # the statements that lead to version 1, 2, ...
 
@@ -30,15 +34,19 @@ class Database:
     def __init__(self, path: Path, migrations: Migrations | None, create: bool = False) -> None:
         """With no migrations it is opened as it is."""
         self.path = path
-        address = f"file:{quote(bytes(path.absolute()))}?mode={'rwc' if create else 'rw'}"
+        self._log, self._changes = Path(f"{path.absolute()}-wal"), 0
+        self._lock: sqlite3.Connection | None = None  # holds the write lock during a checkpoint
+        self._address = f"file:{quote(bytes(path.absolute()))}?mode=rw"
         with self._naming_errors():
+            address = f"{self._address}c" if create else self._address
             connection = sqlite3.connect(address, _BUSY_S, isolation_level=None, uri=True)
         try:
             with self._naming_errors():
                 self._connection = connection
                 self._db = sqlite_utils.Database(connection, execute_plugins=False)
                 self._db.execute("PRAGMA synchronous = FULL")
-                self._db.execute(f"PRAGMA journal_size_limit = {_KEPT_LOG_BYTES}")
+                self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+                self._db.execute("PRAGMA wal_autocheckpoint = 0")
                 if migrations is not None:
                     self._migrate(migrations)
         except StoreError:
@@ -46,15 +54,21 @@ class Database:
             raise
 
     def close(self) -> None:
+        if self._lock:
+            self._lock.close()
         self._connection.close()
         self._db.close()
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         """Run one statement. Outside a transaction it commits by itself."""
         try:
-            return self._connection.execute(sql, parameters).fetchall()
+            rows = self._connection.execute(sql, parameters).fetchall()
         except sqlite3.Error as error:
             raise StoreError(f"{self.path}: {error}") from None
+        if self._connection.total_changes != self._changes and not self._connection.in_transaction:
+            self._changes = self._connection.total_changes
+            self._checkpoint_if_due()
+        return rows
 
     def run_for_each(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
         with self._naming_errors():
@@ -103,6 +117,19 @@ class Database:
     def copy_to(self, path: Path) -> None:
         """One consistent view of it, while others go on writing."""
         self.rows("VACUUM INTO ?", str(path.absolute()))
+
+    def _checkpoint_if_due(self) -> None:
+        """If another connection is writing, it is left to that one."""
+        with suppress(OSError, sqlite3.Error):
+            if self._lock is None:  # from the first write on, so that open files do not creep up
+                self._lock = sqlite3.connect(self._address, 0, isolation_level=None, uri=True)
+                self._lock.execute("PRAGMA user_version").fetchall()
+            if self._log.stat().st_size > _LOG_BYTES:
+                self._lock.execute("BEGIN IMMEDIATE")
+                try:
+                    self._connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                finally:
+                    self._lock.rollback()
 
     @contextmanager
     def _naming_errors(self) -> Iterator[None]:

@@ -14,6 +14,7 @@ from common.utc import LATEST_NS, SECOND_NS, ceil_second
 MERGE_WITHIN_NS = 600 * SECOND_NS
 # An event's window lasts so long after its shaking at most, which makes it final within a minute.
 CODA_NS = 45 * SECOND_NS
+LULL_NS = 60 * SECOND_NS  # a rise after so long a calm begins a new event
 
 
 class Cause(IntEnum):
@@ -167,6 +168,11 @@ class Events:
 
     def revision(self, identity: str) -> int | None:
         sql = "SELECT json_extract(summary, '$.revision') FROM events WHERE id = ?"
+        row = self._db.row(sql, identity)
+        return row[0] if row else None
+
+    def max_intensity(self, identity: str) -> float | None:
+        sql = "SELECT json_extract(summary, '$.max_intensity') FROM events WHERE id = ?"
         row = self._db.row(sql, identity)
         return row[0] if row else None
 

@@ -1,5 +1,7 @@
 """The records that stations have told of."""
 
+from collections.abc import Iterable
+
 import msgspec
 from msgspec.structs import replace
 
@@ -82,6 +84,22 @@ class Records:
             start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns,
         )  # fmt: skip
         return {(row[0], row[1]): msgspec.msgpack.decode(row[2], type=Imported) for row in rows}
+
+    def worths(self, station: str, epochs: Iterable[int]) -> dict[int, tuple[int, int]]:
+        """Of those that are imported records."""
+        sql = (
+            "SELECT imported FROM records WHERE station = ? AND epoch = ? AND imported IS NOT NULL"
+        )
+        rows = ((epoch, self._db.row(sql, station, epoch)) for epoch in epochs)
+        return {e: msgspec.msgpack.decode(row[0], type=Imported).worth for e, row in rows if row}
+
+    def imported_spans(self, start_ns: int, end_ns: int) -> list[tuple[str, int, int]]:
+        """The station, start and end of each imported record that touches the window."""
+        return self._db.rows(
+            "SELECT station, start_ns, end_ns FROM records "
+            "WHERE start_ns BETWEEN ? AND ? AND end_ns >= ? AND imported IS NOT NULL",
+            start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns, start_ns,
+        )  # fmt: skip
 
     def close_others(self, station: str, still_open: RecordId | None) -> list[Record]:
         """End the records that are open here, and that the station no longer knows of."""

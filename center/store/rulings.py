@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from center.documents import Event, Overruling
 from center.store.database import Database
-from center.store.events import Cause, Onset
+from center.store.events import Cause, Grouping, Onset
 
 
 def triggers_in(onsets: Sequence[Onset]) -> int:
@@ -22,6 +22,21 @@ class StationRuling(msgspec.Struct, frozen=True):
     note: str
 
 
+class Shock(msgspec.Struct, frozen=True):
+    """An event as it was before a merge. What was decided of it stays under its own id."""
+
+    event: str
+    station: str  # of its first onset
+    first_ns: int
+    last_ns: int  # of its onsets
+    end_ns: int
+
+    @classmethod
+    def of(cls, grouping: Grouping) -> "Shock":
+        first, last = grouping.onsets[0], grouping.onsets[-1]
+        return cls(grouping.id, first.station, first.time_ns, last.time_ns, grouping.end_ns)
+
+
 class Ruling(msgspec.Struct, frozen=True):
     stations: dict[str, StationRuling] = {}
     is_confirmed: bool = False  # though its triggers are too few
@@ -29,6 +44,8 @@ class Ruling(msgspec.Struct, frozen=True):
     split_from: str | None = None
     least_revision: int = 0  # an id that a merge took and a split gave back counts on
     reviewed: str | None = None  # the digest of what was checked
+    outdated_revision: int = 0  # it must get a later one, though no value may have changed
+    shocks: tuple[Shock, ...] = ()  # that have been merged into it, the main shock first
 
     def with_verdict(self, verdict: Overruling) -> set[str]:
         return {code for code, ruling in self.stations.items() if ruling.verdict is verdict}
@@ -90,28 +107,31 @@ class Rulings:
         packed = msgspec.json.encode(ruling).decode()
         self._db.rows("INSERT OR REPLACE INTO rulings VALUES (?, ?)", event, packed)
 
-    def merge(self, event: str, aliases: list[str]) -> Ruling:
+    def put_verdict(self, event: str, station: str, verdict: StationRuling | None) -> None:
         ruling = self.of_event(event)
-        for other in map(self.of_event, aliases):
-            if other.stations:
-                self.put(
-                    event, ruling := replace(ruling, stations=other.stations | ruling.stations)
-                )
-        return ruling
-
-    def inherit(self, event: str, onsets: Sequence[Onset], parent: str) -> None:
-        """What was decided of an event holds for a part that is split from it."""
-        old = self.of_event(parent)
-        dismissed = (
-            None
-            if old.dismissed_triggers is None
-            else min(old.dismissed_triggers, triggers_in(onsets))
-        )
-        own = self.of_event(event)
+        stations = {code: own for code, own in ruling.stations.items() if code != station}
         self.put(
-            event,
-            replace(own, stations=old.stations, dismissed_triggers=dismissed, split_from=parent),
+            event, replace(ruling, stations=stations | ({station: verdict} if verdict else {}))
         )
+
+    def shocks(self, grouping: Grouping) -> list[Shock]:
+        """Those that are still part of it, the main shock first. It is itself if it has none."""
+        noted, times_ns = self.of_event(grouping.id).shocks, [o.time_ns for o in grouping.onsets]
+        inside = [s for s in noted if any(s.first_ns <= t <= s.last_ns for t in times_ns)]
+        return inside or [Shock.of(grouping)]
+
+    def merge(self, event: str, strongest_first: Sequence[Grouping]) -> None:
+        shocks = tuple(shock for grouping in strongest_first for shock in self.shocks(grouping))
+        self.put(event, replace(self.of_event(event), shocks=shocks))
+
+    def inherit(self, event: str, onsets: Sequence[Onset], parent: Grouping) -> None:
+        """A part that is split off takes what was decided of the whole, or has its own again."""
+        old, own, shocks = self.of_event(parent.id), self.of_event(event), self.shocks(parent)
+        if all(shock.event != event for shock in shocks):
+            own = replace(own, stations=self.of_event(shocks[0].event).stations)
+        dismissed = old.dismissed_triggers
+        dismissed = None if dismissed is None else min(dismissed, triggers_in(onsets))
+        self.put(event, replace(own, dismissed_triggers=dismissed, split_from=parent.id, shocks=()))
 
     def seams(self, start_ns: int, end_ns: int) -> list[Seam]:
         sql = "SELECT seam FROM seams WHERE time_ns BETWEEN ? AND ? ORDER BY rowid"

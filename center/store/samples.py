@@ -1,20 +1,18 @@
-"""A window of one station's stored blocks as one array."""
+"""Blocks as one array in gal, corrected by the station's history. No I/O."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from center.documents import MISTIMED
 from center.measures.quality.channel import utc_clock
 from center.measures.quality.turning import turn_north
 from center.store.stations import Station
-from center.store.store import Store
 from common import seismometer
-from common.block import Block, BlockHead, ClockSource, Floats, sound_blocks, to_gal
+from common.block import Block, BlockHead, ClockSource, Floats, to_gal
 from common.origin import Origin
-from common.repair import repair_block, split_run
 from common.utc import SECOND_NS
 
 _DOUBTS: dict[str, Callable[[BlockHead], bool]] = {
@@ -25,6 +23,7 @@ _DOUBTS: dict[str, Callable[[BlockHead], bool]] = {
     "the sensor reached the end of its range": lambda head: head.clipped,
     "a horizontal axis of the sensor is dead": lambda head: head.dead_axis,
 }
+_LEAD_NS = SECOND_NS // 4  # a rise is dated to the quarter of a second
 
 
 class Samples(msgspec.Struct, frozen=True, eq=False):
@@ -42,106 +41,104 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
         return self.start_ns + index * SECOND_NS // self.rate_hz
 
 
-def read_blocks(
-    store: Store, station: str, start_s: int, end_s: int, ahead_s: int = 0
-) -> list[Block]:
-    """With their times repaired. Blocks of unknown time give way to any whose time is known.
-
-    With `ahead_s`, the error of the station's clock, the window and the blocks are in array time.
-    """
-    if ahead_s:
-        stated = read_blocks(store, station, start_s + ahead_s, end_s + ahead_s)
-        by_ns = ahead_s * SECOND_NS
-        return [replace(b, head=replace(b.head, start_ns=b.head.start_ns - by_ns)) for b in stated]
-    # A repaired block reaches into the next second. A damaged one is a gap, and spoils no other.
-    encoded = list(store.blocks.read(station, start_s - 1, end_s, tolerates_loss=True))
-    stored = [block for block in sound_blocks(encoded) if block]
-    repairs = {e: store.blocks.repairs(station, e) for e in {block.head.epoch for block in stored}}
-    blocks = []
-    for block in stored:
-        own = repairs[block.head.epoch]
-        repair = next(split_run(block.head.run, own))[1] if own else None
-        parts = repair_block(block, repair) if repair else [block]
-        blocks += [part for part in parts if start_s <= part.head.start_ns // SECOND_NS < end_s]
-    timed = {b.head.start_ns for b in blocks if b.head.clock is not ClockSource.UNSET}
-    return [
-        b for b in blocks if b.head.clock is not ClockSource.UNSET or b.head.start_ns not in timed
-    ]
-
-
-def read_current_blocks(
-    store: Store, station: str, start_s: int, end_s: int, ahead_s: int = 0
-) -> list[Block]:
-    """Where imported records overlap, only the best one's blocks."""
-    blocks = read_blocks(store, station, start_s, end_s, ahead_s)
-    imports = store.records.imported(start_s * SECOND_NS, end_s * SECOND_NS)
-    worths = {epoch: found.worth for (code, epoch), found in imports.items() if code == station}
-    best: dict[int, tuple[int, int]] = {}
-    for head in (block.head for block in blocks if block.head.epoch in worths):
-        best[head.start_ns] = max(best.get(head.start_ns, (0, 0)), worths[head.epoch])
-    return [b for b in blocks if worths.get(b.head.epoch) in (None, best.get(b.head.start_ns))]
-
-
-def join_blocks(blocks: list[Block], station: Station | None = None) -> Samples | None:
-    """From the first second that is held to the last, corrected as `station` then stood."""
-    if not blocks:
-        return None
-    blocks, reasons = _one_history(blocks)
-    first = min(blocks, key=lambda block: block.head.start_ns).head
-    rate_hz, seconds = first.rate_hz, {block.head.start_ns for block in blocks}
-    acc_gal = np.full((3, ((max(seconds) - first.start_ns) // SECOND_NS + 1) * rate_hz), np.nan)
+def join_blocks(blocks: Sequence[Block], station: Station, is_turned: bool = True) -> Samples:
+    """From the first second that is held to the last. Each correction holds from its own time."""
+    blocks, reasons = _of_one_rate(blocks)
+    first, notes = blocks[0].head, list[str]()
+    rate_hz, start_ns = first.rate_hz, first.start_ns + first.offset_ns
+    acc_gal, is_repeated = _lay_out(blocks)
+    if is_repeated:
+        reasons.append("the station's clock repeated some time; the first samples count")
     reasons += [why for why, applies in _DOUBTS.items() if any(applies(b.head) for b in blocks)]
-    filled, scale = set(), station.gal_per_count if station else None
-    notes = ["its scale is that of its history, and not the station's own"] * bool(scale)
-    notes += [seismometer.NOTE] * any(block.head.of_velocity for block in blocks)
-    for block in blocks:
-        at = (block.head.start_ns - first.start_ns) // SECOND_NS * rate_hz
-        second_gal = to_gal(block.counts, block.valid, scale or block.head.gal_per_count)
-        target = acc_gal[:, at : at + rate_hz]
-        if at not in filled:
-            target[:] = second_gal
-        else:  # a second in two blocks: around a pause, or after the clock was set back
-            if (block.valid & np.isfinite(target)).any():
-                reasons.append("the station's clock repeated some time; the first samples count")
-            np.copyto(target, second_gal, where=np.isnan(target))
-        filled.add(at)
-    start_ns = first.start_ns + first.offset_ns
-    if station and station.azimuth_deg:
-        azimuths_deg = station.azimuth_deg, station.azimuth_deg + 90
-        acc_gal, faults, remarks = turn_north(acc_gal, azimuths_deg, rate_hz, utc_clock(start_ns))
-        reasons, notes = reasons + faults, notes + remarks
-    scales = [scale] if scale else list({block.head.gal_per_count for block in blocks})
+    parts = _parts(station, start_ns, rate_hz, acc_gal.shape[1])
+    scales = {then.gal_per_count for _, then in parts if then.gal_per_count}
+    if scales:
+        notes.append("its scale is that of its history, and not the station's own")
+        counts, _ = _lay_out(blocks, (1.0, 1.0, 1.0))
+        for part, then in parts:
+            if then.gal_per_count:
+                acc_gal[:, part] = counts[:, part] * np.array(then.gal_per_count)[:, None]
+    if not all(then.gal_per_count for _, then in parts):
+        scales |= {block.head.gal_per_count for block in blocks}
+    if any(block.head.of_velocity for block in blocks):
+        notes.append(seismometer.NOTE)
+    for part, then in parts:
+        if is_turned and then.azimuth_deg:
+            azimuths_deg = then.azimuth_deg, then.azimuth_deg + 90
+            clock = utc_clock(start_ns + part.start * SECOND_NS // rate_hz)
+            turned, faults, remarks = turn_north(acc_gal[:, part], azimuths_deg, rate_hz, clock)
+            acc_gal[:, part], reasons, notes = turned, reasons + faults, notes + remarks
+    origins = {block.head.origin for block in blocks}
     return Samples(
         start_ns,
         rate_hz,
         acc_gal,
-        tuple(np.abs(scales).max(axis=0).tolist()),
-        len(seconds),
+        tuple(np.abs(list(scales)).max(axis=0).tolist()),
+        len({block.head.start_ns for block in blocks}),
         any(block.head.shaking for block in blocks),
-        max(block.head.origin for block in blocks),
+        max(origins - {Origin.IMPORTED} or origins),  # a file may only complete a record
         tuple(dict.fromkeys(reasons)),
-        tuple(notes),
+        tuple(dict.fromkeys(notes)),
     )
 
 
-def _one_history(blocks: list[Block]) -> tuple[list[Block], list[str]]:
-    """Epochs that overlap in time may be two sensors on one key, so they are never merged."""
-    by_epoch: dict[tuple[int, int], list[Block]] = {}
+def without(samples: Samples, spans: Iterable[tuple[int, int]]) -> Floats:
+    """Its samples with gaps there. A sensor that has come to rest tilted keeps its old offset."""
+    acc_gal, rate_hz = samples.acc_gal.copy(), samples.rate_hz
+    for start_ns, end_ns in sorted(spans):
+        first, stop = (
+            max(0, (time_ns - samples.start_ns) * rate_hz // SECOND_NS)
+            for time_ns in (start_ns - _LEAD_NS, end_ns)
+        )
+        acc_gal[:, first:stop] = np.nan
+        before, after = (
+            acc_gal[:, max(0, first - rate_hz) : first],
+            acc_gal[:, stop : stop + rate_hz],
+        )
+        for row, ours, theirs in zip(acc_gal, before, after, strict=True):
+            ours, theirs = ours[~np.isnan(ours)], theirs[~np.isnan(theirs)]
+            if len(ours) and len(theirs):
+                step_gal = theirs.mean() - ours.mean()
+                if abs(step_gal) > max(ours.std(), theirs.std()):
+                    row[stop:] -= step_gal
+    return acc_gal
+
+
+def _lay_out(
+    blocks: Sequence[Block], gal_per_count: tuple[float, ...] | None = None
+) -> tuple[Floats, bool]:
+    """And whether some sample came twice. `blocks` are in the order of time."""
+    first, filled, is_repeated = blocks[0].head, set[int](), False
+    seconds = (blocks[-1].head.start_ns - first.start_ns) // SECOND_NS + 1
+    acc_gal = np.full((3, seconds * first.rate_hz), np.nan)
     for block in blocks:
-        by_epoch.setdefault((block.head.epoch, block.head.rate_hz), []).append(block)
+        at = (block.head.start_ns - first.start_ns) // SECOND_NS * first.rate_hz
+        second_gal = to_gal(block.counts, block.valid, gal_per_count or block.head.gal_per_count)
+        target = acc_gal[:, at : at + first.rate_hz]
+        if at not in filled:
+            target[:] = second_gal
+        else:  # a second in two blocks: around a pause, or after the clock was set back
+            is_repeated |= bool((block.valid & np.isfinite(target)).any())
+            np.copyto(target, second_gal, where=np.isnan(target))
+        filled.add(at)
+    return acc_gal, is_repeated
 
-    def worth(of_epoch: list[Block]) -> tuple[int, int]:
-        shaking_s = sum(block.head.shaking for block in of_epoch)
-        return shaking_s, sum(int(block.valid.sum()) for block in of_epoch)
 
-    kept: list[Block] = []
-    reasons = []
-    for of_epoch in sorted(by_epoch.values(), key=worth, reverse=True):
-        taken = {block.head.start_ns for block in kept}
-        if kept and of_epoch[0].head.rate_hz != kept[0].head.rate_hz:
-            reasons.append("the sampling rate changed; the other rate's samples are left out")
-        elif len(taken & {block.head.start_ns for block in of_epoch}) > 1:
-            reasons.append("two sources sent samples of the same time; one is left out")
-        else:  # a quick restart may share one second
-            kept += sorted(of_epoch, key=lambda block: block.head.sequence)
-    return kept, reasons
+def _parts(
+    station: Station, start_ns: int, rate_hz: int, length: int
+) -> list[tuple[slice, Station]]:
+    """The samples of each stretch of its history."""
+    periods = station.periods(start_ns, start_ns + (length - 1) * SECOND_NS // rate_hz)
+    firsts = [-((start_ns - since_ns) * rate_hz // SECOND_NS) for since_ns, _ in periods]
+    slices = (slice(*pair) for pair in pairwise([*firsts, length]))
+    return [(part, then) for part, (_, then) in zip(slices, periods, strict=True)]
+
+
+def _of_one_rate(blocks: Sequence[Block]) -> tuple[Sequence[Block], list[str]]:
+    by_rate: dict[int, list[Block]] = {}
+    for block in blocks:
+        by_rate.setdefault(block.head.rate_hz, []).append(block)
+    if len(by_rate) == 1:
+        return blocks, []
+    kept = max(by_rate.values(), key=lambda own: (sum(b.head.shaking for b in own), len(own)))
+    return kept, ["the sampling rate changed; the other rate's samples are left out"]

@@ -125,6 +125,16 @@ CATALOGUE: Migrations = (
             coalesce(1000000000 * strftime('%s', json_extract(summary, '$.end')),
                 first_trigger_ns + 1200000000000),
             NULL, json_extract(summary, '$.state') IS 'final' FROM events""",
+        "ALTER TABLE stations ADD COLUMN sensor_depth_m REAL",
+        "ALTER TABLE stations ADD COLUMN floor INTEGER",
+        "ALTER TABLE stations ADD COLUMN elevation_m REAL",
+        # Events with boreholes, and those that were dismissed, must now say so.
+        """INSERT INTO changes (start_ns, end_ns, of_records, can_wait)
+            SELECT start_ns, end_ns, 0, 1 FROM records WHERE station IN
+                (SELECT code FROM stations WHERE identity LIKE '%.borehole')
+            UNION SELECT first_trigger_ns, first_trigger_ns, 0, 1 FROM events JOIN rulings
+                ON event = id WHERE json_extract(ruling, '$.dismissed_triggers') IS NOT NULL""",
+        "INSERT INTO counters SELECT 'outdated_by_upgrade', 1 WHERE changes()",
     ),
 )
 
@@ -153,6 +163,12 @@ ACCESS: Migrations = (
         """CREATE TABLE audit (
             id INTEGER PRIMARY KEY AUTOINCREMENT, time_ns INTEGER NOT NULL, who TEXT NOT NULL,
             address TEXT, action TEXT NOT NULL, detail TEXT NOT NULL, result TEXT NOT NULL)""",
+    ),
+    (
+        "ALTER TABLE accounts ADD COLUMN is_locked INTEGER NOT NULL DEFAULT 0",
+        "ALTER TABLE passes ADD COLUMN is_locked INTEGER NOT NULL DEFAULT 0",
+        # A login that has shown the wall goes on showing it after its end.
+        "ALTER TABLE passes ADD COLUMN is_display INTEGER NOT NULL DEFAULT 0",
     ),
 )
 

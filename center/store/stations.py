@@ -7,6 +7,7 @@ import msgspec
 
 from center.documents import Profile, Service
 from center.geo import Position, position_of
+from center.mounting import BOREHOLE, is_ground_level
 from center.store.database import Database
 from center.store.feeds import Feed, Feeds
 from common.wire import Heartbeat
@@ -24,6 +25,9 @@ class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
     is_retired: bool | None = None
     name: str | None = None
     note: str | None = None
+    sensor_depth_m: float | None = None
+    floor: int | None = None
+    elevation_m: float | None = None
 
     @property
     def changes(self) -> dict[str, object]:
@@ -35,6 +39,9 @@ class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
             "gal_per_count": self.gal_per_count,
             "retired": self.is_retired,
             "name": self.name,
+            "sensor_depth_m": self.sensor_depth_m,
+            "floor": self.floor,
+            "elevation_m": self.elevation_m,
         }
         return {key: value for key, value in values.items() if value is not None}
 
@@ -47,6 +54,9 @@ class Station(msgspec.Struct, frozen=True):
     enrolled_ns: int
     name: str | None = None
     identity: str | None = None  # as files name it
+    sensor_depth_m: float | None = None
+    floor: int | None = None  # 1 is the ground floor
+    elevation_m: float | None = None  # of the sensor
     amendments: tuple[Amendment, ...] = ()  # in the order they were made
     azimuth_deg: float = 0.0  # of its NS axis
     gal_per_count: tuple[float, ...] | None = None
@@ -59,6 +69,24 @@ class Station(msgspec.Struct, frozen=True):
     @property
     def service(self) -> Service:
         return Service.RETIRED if self.retired else Service.ACTIVE if self.key else Service.IMPORTED
+
+    @property
+    def sensor(self) -> str | None:
+        """Where its files have called it a borehole's."""
+        return BOREHOLE if (self.identity or "").endswith(f".{BOREHOLE}") else None
+
+    @property
+    def ground_level(self) -> bool:
+        return is_ground_level(self.sensor_depth_m, self.floor, self.sensor)
+
+    def periods(self, start_ns: int, end_ns: int) -> list[tuple[int, "Station"]]:
+        """As it was at the start, and from each change up to and including the end."""
+        edges_ns = {t for one in self.amendments for t in (one.start_ns, one.end_ns) if t}
+        periods = [(start_ns, self.at(start_ns) if self.amendments else self)]
+        for time_ns in sorted(t for t in edges_ns if start_ns < t <= end_ns):
+            if (then := self.at(time_ns)) != periods[-1][1]:
+                periods.append((time_ns, then))
+        return periods
 
     def at(self, time_ns: int) -> "Station":
         """As it was then.
@@ -120,7 +148,7 @@ class _Online(msgspec.Struct):
 
 _online_decoder = msgspec.msgpack.Decoder(_Online)
 _contact_decoder = msgspec.msgpack.Decoder(Contact)
-_COLUMNS = "code, key, lat, lon, enrolled_ns, name, identity"
+_COLUMNS = "code, key, lat, lon, enrolled_ns, name, identity, sensor_depth_m, floor, elevation_m"
 
 
 class Stations:
@@ -130,8 +158,17 @@ class Stations:
         self._db = catalogue
 
     def add(self, station: Station) -> None:
-        values = msgspec.structs.astuple(station)[:7]
-        self._db.rows(f"INSERT INTO stations ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", *values)
+        values = msgspec.structs.astuple(station)[: _COLUMNS.count(",") + 1]
+        holes = ", ".join("?" * len(values))
+        self._db.rows(f"INSERT INTO stations ({_COLUMNS}) VALUES ({holes})", *values)
+
+    def fill_in(self, code: str, sensor_depth_m: float | None, elevation_m: float | None) -> None:
+        """What was unknown so far."""
+        self._db.rows(
+            "UPDATE stations SET sensor_depth_m = coalesce(sensor_depth_m, ?), "
+            "elevation_m = coalesce(elevation_m, ?) WHERE code = ?",
+            sensor_depth_m, elevation_m, code,
+        )  # fmt: skip
 
     def amend(self, code: str, amendment: Amendment) -> None:
         packed = msgspec.json.encode(amendment).decode()
@@ -139,6 +176,9 @@ class Stations:
 
     def all(self) -> list[Station]:
         return self._select("TRUE")
+
+    def names_at(self, time_ns: int) -> dict[str, str | None]:
+        return {station.code: station.at(time_ns).name for station in self.all()}
 
     def in_order_of_enrolment(self) -> list[str]:
         return [row[0] for row in self._db.rows("SELECT code FROM stations ORDER BY rowid")]

@@ -27,20 +27,22 @@ from center.store.stations import Station, Stations
 from center.store.summaries import Summaries
 from center.store.synced import Synced
 from common.errors import YureError
+from common.files import make_private
 from common.wire import Repair
 
-CATALOGUE_FILE = "catalogue.sqlite"
+CATALOGUE_FILE, ACCESS_FILE = "catalogue.sqlite", "access.sqlite"
 ANALYSIS_LOCK = "analysis.lock"  # held by the center, or by a command while no center runs
 DRILL_FOLDER, DRILL_PREFIX = "drill", "drill-"  # a store of its own, and how its ids begin
 DRILL_FILE = "drill.json"  # in that folder
 REFUSED = "refused."  # before a fault, it names the counter of such refusals
+OUTDATED = "outdated_by_upgrade"  # a counter; some events wait for a revision since then
 DAMAGE = "damage"  # the one trouble that outlasts a restart
 
 
 class Store:
     def __init__(self, folder: Path, create: bool = False) -> None:
         self.folder = folder
-        self._catalogue = catalogue = Database(folder / CATALOGUE_FILE, schema.CATALOGUE, create)
+        self._catalogue = catalogue = _private(folder / CATALOGUE_FILE, schema.CATALOGUE, create)
         self.stations = Stations(catalogue)
         self.arrivals = Arrivals(catalogue)
         self.feeds = Feeds(catalogue)
@@ -62,7 +64,7 @@ class Store:
     # These have files of their own, so that no login or alert holds up an ack.
     @cached_property
     def access(self) -> Access:
-        return Access(self._open("access.sqlite", schema.ACCESS))
+        return Access(self._open(ACCESS_FILE, schema.ACCESS))
 
     @cached_property
     def history(self) -> History:
@@ -77,11 +79,7 @@ class Store:
         return (self.folder / DRILL_FILE).exists()
 
     def _open(self, name: str, migrations: Migrations) -> Database:
-        path = self.folder / name
-        with suppress(OSError):  # opening it names the cause
-            # Never opened here once it exists: closing it would drop SQLite's locks.
-            path.touch(0o600, exist_ok=False)
-        self._others.append(Database(path, migrations, create=True))
+        self._others.append(_private(self.folder / name, migrations, create=True))
         return self._others[-1]
 
     def __enter__(self) -> Self:
@@ -143,3 +141,14 @@ class Store:
 
     def counters(self) -> dict[str, int]:
         return dict(self._catalogue.rows("SELECT name, value FROM counters"))
+
+
+def _private(path: Path, migrations: Migrations, create: bool) -> Database:
+    """It holds secrets, such as a feed's password. SQLite gives a new log the file's own mode."""
+    if create:
+        with suppress(OSError):  # opening it names the cause
+            # Never opened here once it exists: closing it would drop SQLite's locks.
+            path.touch(0o600, exist_ok=False)
+    for end in ("", "-wal", "-shm"):
+        make_private(Path(f"{path}{end}"))
+    return Database(path, migrations, create)

@@ -18,6 +18,7 @@ from center.status import array_status
 from center.store.database import StoreError
 from center.store.store import Store
 from center.updates import rollout
+from center.upkeep.product_limit import limit_products
 from center.upkeep.retention import expire
 from center.upkeep.watch import Watch
 from common.errors import YureError, cause
@@ -86,5 +87,6 @@ def _keep_expiring(folder: Path, settings: CenterSettings, clock: Clock) -> None
         try:
             with Store(folder) as store:
                 expire(store, settings.retention, clock.now_ns())
+                limit_products(store, settings, time.time())
         except (StoreError, OSError) as error:
             log.error("retention failed, and is tried again: %s", cause(error))

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from center.documents import Event, EventState, Status
-from center.store.samples import join_blocks, read_blocks
+from center.store.reader import read_samples, select
 from common.block import Counts
 from common.errors import YureError
 from common.utc import SECOND_NS, from_iso
@@ -150,7 +150,7 @@ def _promise(rig: Rig, first_ns: int) -> list[Figure]:
 def _is_exact(rig: Rig, event: Event, code: str, station: _Station) -> bool:
     row = next(row for row in event.stations if row.station == code)
     start_s, end_s = (from_iso(time) // SECOND_NS for time in (event.start, event.end))
-    samples = join_blocks(read_blocks(rig.store, code, start_s, end_s))
+    samples = read_samples(rig.store, select(rig.store, code, start_s, end_s))
     expected = Status.QUIET if station.onset is None else Status.COMPLETE
     if row.status is not expected or samples is None or samples.held_s != end_s - start_s:
         return False

@@ -209,7 +209,12 @@ class Judge:
                 owners.append(fitting[0])
                 yield from self._check_class(event, fitting[0], next_s)
                 calm_s = self._episode_s(fitting[-1])[1] + _TWO_EVENTS_S
-                if any(calm_s < s.latest_s < night_s(event.end) - _DATED_S for s in self._shocks):
+                ends_s = night_s(event.end) - _DATED_S
+                later_s = [s.latest_s for s in self._shocks if calm_s < s.latest_s < ends_s]
+                between_s = (n.at_s for n in self._script.noises if date_s < n.at_s < calm_s)
+                if later_s and any(map(self._is_lorry_with_no_witness, between_s)):
+                    self.counts["events joined by a slow lorry that no other place could deny"] += 1
+                elif later_s:
                     yield f"joined: the event of {date_s:.1f} holds a later earthquake too"
 
     def _is_lorry_with_no_witness(self, at_s: float) -> bool:

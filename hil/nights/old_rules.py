@@ -50,7 +50,7 @@ OLD_RULES: dict[str, list[tuple[str, str, str]]] = {
         )
     ],
     "every sample counts for the class": [
-        (f"{_WINDOW}.left_out", "if not self.is_judged:", "if True:"),
+        (f"{_WINDOW}.left_out", "if not (self.is_judged or is_split_off):", "if True:"),
         (f"{_WINDOW}.judged_ns", "if self.is_judged else", "if False else"),
     ],
     "a station's clock is believed": [

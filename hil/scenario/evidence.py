@@ -10,10 +10,10 @@ from pymseed import MS3TraceList
 from center import api
 from center.documents import Event, EventStation
 from center.export import export
-from center.store.samples import join_blocks, read_blocks
-from center.stored_records import event_seconds
-from common.block import Block, ClockSource, Floats
-from common.utc import SECOND_NS
+from center.store.reader import read_blocks, read_samples, select
+from center.stored_records import select_in_event
+from common.block import Block, Floats
+from common.utc import SECOND_NS, from_iso, seconds_covering
 from hil.scenario.comparison import Comparison, Lag, Truth, compare
 from hil.scenario.performance import Performance, Sighting
 from hil.scenario.script import StationScript
@@ -80,8 +80,11 @@ def gather(performance: Performance, stand: Stand) -> Evidence:
 
 def _recording(run: Performance, stand: Stand, event: Event, truth: Truth) -> Recording | None:
     stage, script = run.stage, stand.script
-    blocks = read_blocks(stage.rig.store, script.code, *event_seconds(event, script.code))
-    samples = join_blocks([block for block in blocks if block.head.clock is not ClockSource.UNSET])
+    store = stage.rig.store
+    start_s, end_s = seconds_covering(from_iso(event.start), from_iso(event.end))
+    end_s = max(end_s, select_in_event(store, event, script.code).end_s)
+    selection = select(store, script.code, start_s, end_s, 0)
+    blocks, samples = read_blocks(store, selection), read_samples(store, selection.timed)
     if samples is None:
         return None
     first_ns = samples.start_ns - samples.start_ns % SECOND_NS

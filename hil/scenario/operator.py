@@ -15,7 +15,7 @@ from msgspec.structs import replace
 
 from center.actions.control import Command
 from center.actions.desk import Desk, parsed, perform
-from center.store.samples import join_blocks, read_blocks
+from center.store.reader import read_samples, select
 from center.store.store import Store
 from center.updates import package, rollout
 from common import release
@@ -143,7 +143,7 @@ class Operator:
         spans = list(SpanSet(run.span for run in runs))
         epochs = {span.epoch for span in spans}
         is_whole = bool(spans) and len(spans) == len(epochs) and not any(s.first for s in spans)
-        samples = join_blocks(read_blocks(store, code, zero_s - 60, zero_s + 86_400))
+        samples = read_samples(store, select(store, code, zero_s - 60, zero_s + 86_400, 0))
         if samples is None or code not in self._fetches:
             return False, "its ring could not be fetched"
         held = np.flatnonzero(np.isfinite(samples.acc_gal).all(axis=0)).tolist()

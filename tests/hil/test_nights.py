@@ -44,7 +44,16 @@ def test_a_night_holds_and_fails_with_an_old_rule_put_back(name):
         pytest.param(152, id="a station never calms between earthquakes"),
         pytest.param(88, id="a pump follows a tilt"),
         pytest.param(553, id="a tilt in the coda"),
+        pytest.param(514, id="two stations die under a lorry", marks=pytest.mark.campaign),
+        pytest.param(517, id="a drill before an aftershock", marks=pytest.mark.campaign),
+        pytest.param(1434, id="a pump outlasts a lone knock", marks=pytest.mark.campaign),
         pytest.param(1438, id="a tilt with the S wave", marks=pytest.mark.campaign),
+        pytest.param(1535, id="a knock over a pump in one building", marks=pytest.mark.campaign),
+        pytest.param(1694, id="two knocks just before the waves", marks=pytest.mark.campaign),
+        pytest.param(1782, id="a lorry, and then its station freezes", marks=pytest.mark.campaign),
+        pytest.param(1884, id="a lorry and a glitch in the lull", marks=pytest.mark.campaign),
+        pytest.param(1940, id="a tilt while a station is frozen", marks=pytest.mark.campaign),
+        pytest.param(1962, id="two pumps start in the coda", marks=pytest.mark.campaign),
     ],
 )
 def test_a_rare_night_holds(seed):

@@ -115,3 +115,24 @@ def test_a_crashed_process_is_started_again_and_none_outlives_the_center(rig):
 
     wait_until(lambda: all(map(is_gone, second)), "its processes have ended")
     assert not rig.status().running
+
+
+@pytest.mark.campaign
+def test_every_process_that_hangs_is_an_alarm_and_is_started_again(rig):
+    center = rig.services[CENTER]
+
+    def pid_of(role):
+        own = f"roles\0{role}\0".encode()
+        return next(
+            (p for p in center.children() if own in Path(f"/proc/{p}/cmdline").read_bytes()), None
+        )
+
+    rig.wait_until(lambda: rig.store.spells.first_s() and rig.is_console_up(), "both have turned")
+    stopped = {role: pid_of(role) for role in ("console", "upkeep")}
+    for pid in stopped.values():
+        os.kill(pid, signal.SIGSTOP)
+    for role in stopped:
+        alarm = f"the center's process for {role} hangs"
+        rig.wait_until(lambda alarm=alarm: alarm in rig.status().alarms, "it is an alarm")
+    for role, pid in stopped.items():
+        rig.wait_until(lambda r=role, p=pid: pid_of(r) not in (None, p), "it is replaced", 120)

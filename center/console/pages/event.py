@@ -10,21 +10,15 @@ from center import wording
 from center.console import station_map
 from center.console.pages.files import download
 from center.console.visit import Visiting, event_of, station_of
-from center.documents import Event, Review, Status
+from center.documents import DataSource, Event, Review, Status, ground_rows
 from center.drawing import waveform
 from center.export import export
 from center.formats.spreadsheet import BOM
 from center.outlets import publication, sets
 from center.report import shelf
 from center.store.events import MERGE_WITHIN_NS
-from center.store.samples import join_blocks
-from center.stored_records import (
-    as_in_event,
-    event_blocks,
-    event_record,
-    event_seconds,
-    names_in_event,
-)
+from center.store.reader import read_samples
+from center.stored_records import as_in_event, event_record, select_in_event
 from common.utc import SECOND_NS, from_iso
 
 router = APIRouter(prefix="/events/{identity}")
@@ -34,7 +28,7 @@ _MOST_WAVEFORMS, _ROWS_AT_FIRST = 24, 100
 
 def map_of(event: Event) -> station_map.StationMap | None:
     """The strongest and the silent are drawn last, on top."""
-    rows = reversed(wording.strongest_first(event.stations))
+    rows = reversed(wording.strongest_first(ground_rows(event.stations)))
     return station_map.lay_out(
         [
             row
@@ -48,12 +42,11 @@ def map_of(event: Event) -> station_map.StationMap | None:
 def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
     with visit.store(identity) as store, visit.store() as real:
         event, folder = event_of(store, identity), store.folder
-        names = names_in_event(store, event)
         first_ns = from_iso(event.first_trigger)
+        names = store.stations.names_at(first_ns)
         near = store.events.summaries(
             True, 20, first_ns - MERGE_WITHIN_NS, first_ns + MERGE_WITHIN_NS
         )
-        is_dismissed = store.rulings.of_event(event.id).dismissed_triggers is not None
         alerts = real.outbox.entries(20, event.id)
     rows = wording.strongest_first(event.stations)
     public = (
@@ -81,11 +74,11 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
         names=names,
         map=map_of(event),
         reported=shelf.reported_revision(folder, event.id),
+        is_trimmed=shelf.is_trimmed(folder, event.id),
         has_picture=shelf.map_of(folder, event.id).is_file(),
         published=[stamp.event for stamp in stamps.values() if stamp],
         near=[other for other in near if other.id != event.id],
         alerts=alerts,
-        is_dismissed=is_dismissed,
     )
 
 
@@ -106,13 +99,16 @@ def record_page(visit: Visiting, identity: str, code: str) -> Response:
 def event_waveform(visit: Visiting, identity: str, code: str) -> Response:
     with visit.store(identity) as store:
         event, station = event_of(store, identity), station_of(store, code)
-        seconds = event_seconds(event, station.code)
-        blocks = event_blocks(store, event, station.code)
-    if (samples := join_blocks(blocks, as_in_event(station, event))) is None:
-        raise HTTPException(404, f"{station.code} has no samples in this event")
+        selection = select_in_event(store, event, station.code)
+        if (samples := read_samples(store, selection)) is None:
+            raise HTTPException(404, f"{station.code} has no samples in this event")
     zero_s = from_iso(event.first_trigger) / SECOND_NS
     first_s = samples.start_ns / SECOND_NS - zero_s
-    window_s = (seconds[0] - zero_s, seconds[1] - zero_s)
+    start_s, end_s = selection.start_s, selection.end_s
+    if event.source is not DataSource.FILES:  # all on one axis, where what is missing shows
+        start_s = min(start_s, from_iso(event.start) // SECOND_NS)
+        end_s = max(end_s, from_iso(event.end) // SECOND_NS)
+    window_s = start_s - zero_s, end_s - zero_s
     plot = waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, window_s)
     return visit.picture("waveform.svg", plot=plot)
 

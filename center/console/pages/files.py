@@ -35,7 +35,12 @@ def download(name: str, data: bytes) -> Response:
 @router.get("/events/{identity}/report")
 def report(visit: Visiting, identity: str) -> Response:
     with visit.store(identity) as store:
-        return _reported(shelf.page_of(store.folder, event_of(store, identity).id))
+        event = event_of(store, identity)
+    if shelf.is_trimmed(store.folder, event.id):
+        shelf.ask_again(store.folder, event.id)
+        why = "the report was deleted to save space, and is made again within two minutes"
+        return visit.page("notice.html", 202, why=visit.speech.message(why))
+    return _reported(shelf.page_of(store.folder, event.id))
 
 
 @router.get("/events/{identity}/intensity.png")

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Response
 from starlette.concurrency import run_in_threadpool
 
 from center.console import scene
+from center.console.login import keep_as_display
 from center.console.visit import Visit, Visiting, event_of
 from center.maps.quantities import Method
 from center.realtime.documents import Frame, View
@@ -79,7 +80,9 @@ async def live(
 async def wall(visit: Visiting, method: Method = Method.KRIGING) -> Response:
     def draw(frame: Frame | None) -> Response:
         with visit.store() as store:
-            return _page(visit, "wall.html", store, frame, list(View), method, None)
+            page = _page(visit, "wall.html", store, frame, list(View), method, None)
+        keep_as_display(visit, page)
+        return page
 
     return await run_in_threadpool(draw, await _newest(visit))
 

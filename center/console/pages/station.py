@@ -15,7 +15,8 @@ from center.formats.spreadsheet import BOM
 from center.stations.entries import entry
 from center.stations.soil import soil_csv
 from center.status import station_status
-from center.store.samples import Samples, join_blocks, read_current_blocks
+from center.store.reader import read_samples, select
+from center.store.samples import Samples
 from center.store.store import Store
 from common.utc import LATEST_S, SECOND_NS, split_at_pauses, to_iso
 
@@ -34,7 +35,7 @@ def station_page(
     with visit.store() as store:
         station = station_of(store, code)
         code, status = station.code, station_status(store, station, visit.now_ns)
-        about = entry(station, store.stations.profile(code), visit.now_ns)
+        about = entry(store, station, visit.now_ns)
         history = store.history.since(code, now_s - days * 86400)
         settings = store.stations.configuration(code)
         orders, stretches = store.commands.newest(10, code), _stretches(store, code)
@@ -55,7 +56,7 @@ def station_page(
 
 def _stretches(store: Store, code: str) -> list[tuple[str, str]]:
     """The newest that are held, each as its start and the query of its pictures."""
-    runs, found = store.blocks.runs(code, 0, LATEST_S), []
+    runs, found = select(store, code, 0, LATEST_S).runs, []
     for together in split_at_pauses(runs, lambda run: (run.start_s, run.end_s), 5)[-_STRETCHES:]:
         start_s, end_s = together[0].start_s, max(run.end_s for run in together)
         if end_s - start_s > _LONGEST_S:  # a stream's picture is not drawn anew each second
@@ -67,10 +68,9 @@ def _stretches(store: Store, code: str) -> list[tuple[str, str]]:
 
 def _samples(visit: Visiting, code: str, start_s: int, seconds: int) -> Samples:
     with visit.store() as store:
-        station = station_of(store, code)
-        blocks = read_current_blocks(store, station.code, start_s, start_s + seconds)
-    if samples := join_blocks(blocks, station.at(start_s * SECOND_NS)):
-        return samples
+        selection = select(store, station_of(store, code).code, start_s, start_s + seconds)
+        if samples := read_samples(store, selection):
+            return samples
     raise HTTPException(404, "the station has no samples of this time")
 
 

@@ -1,3 +1,13 @@
+async function send(form, more) {
+  const response = await fetch(form.getAttribute("action"), {
+    method: "POST",
+    headers: { Accept: "application/json" },
+    body: new URLSearchParams({ ...Object.fromEntries(new FormData(form)), ...more }),
+    signal: AbortSignal.timeout(30000),
+  });
+  return response.json();
+}
+
 // Sends an action without leaving the page, so that a refusal loses nothing that was typed.
 document.addEventListener("submit", async (event) => {
   const form = event.target;
@@ -5,23 +15,22 @@ document.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (form.dataset.ask && !confirm(form.dataset.ask)) return;
   const [button, output] = [form.querySelector("button"), form.querySelector("output")];
-  let answer = { error: document.getElementById("lost").dataset.unsent };
+  let answer;
   button.disabled = true;
   output.textContent = "";
   try {
-    const response = await fetch(form.getAttribute("action"), {
-      method: "POST",
-      headers: { Accept: "application/json" },
-      body: new URLSearchParams(new FormData(form)),
-      signal: AbortSignal.timeout(30000),
-    });
-    answer = await response.json();
+    answer = await send(form, {});
+    // The center first says what will change, and acts only on a yes to just those words.
+    while (answer.question && confirm(answer.question)) answer = await send(form, { answered: answer.answered });
   } catch {
     // It may have been done all the same, and the answer says so.
+    answer = { error: document.getElementById("lost").dataset.unsent };
   }
   button.disabled = false;
+  if (answer.question) return;
   output.textContent = answer.error ? `✕ ${answer.error}` : `✓ ${answer.message}`;
   output.className = answer.error ? "refused" : "";
+  if (!answer.error) form.querySelectorAll("select[required]").forEach((list) => (list.value = ""));
   refresh();
 });
 

@@ -62,6 +62,8 @@ def write_mseed(records: Iterable[tuple[Record, str]], path: Path) -> None:
                         lat=record.lat,
                         lon=record.lon,
                         height_m=record.height_m,
+                        depth_m=record.depth_m,
+                        floor=record.floor,
                         station=None if own else record.station,
                         sensor=None if own else record.sensor,
                     )

@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from itertools import groupby
 from xml.etree.ElementTree import Element, SubElement
 
+from msgspec.structs import replace
+
 from center.formats.stationxml import NAMESPACE, UNKNOWN_HEIGHT_M, Channel
 from center.formats.writers.elements import add, attributes, document
+from center.mounting import BOREHOLE
 from common.utc import to_iso
 
 LEVELS = "network", "station", "channel", "response"
@@ -39,6 +42,21 @@ def span_of(channels: Iterable[Channel]) -> tuple[int | None, int | None]:
     return None if None in starts_ns else min(starts_ns), None if None in ends_ns else max(ends_ns)
 
 
+def stated_depth_m(channel: Channel) -> float:
+    """The format demands a number, and 0 would make a borehole pass for the surface."""
+    if channel.depth_m is None:
+        return UNKNOWN_HEIGHT_M if channel.sensor == BOREHOLE else 0
+    return channel.depth_m
+
+
+def at_surface(channel: Channel) -> Channel:
+    """A channel's elevation is its sensor's, and a station's is that of the ground."""
+    depth_m = stated_depth_m(channel)
+    if channel.height_m is None or depth_m == UNKNOWN_HEIGHT_M:
+        return replace(channel, height_m=None)
+    return replace(channel, height_m=round(channel.height_m + depth_m, 2))
+
+
 def _dates(channels: list[Channel]) -> dict[str, str]:
     dates = zip(("startDate", "endDate"), span_of(channels), strict=True)
     return {name: to_iso(time_ns) for name, time_ns in dates if time_ns is not None}
@@ -46,7 +64,8 @@ def _dates(channels: list[Channel]) -> dict[str, str]:
 
 def _add_station(network: Element, code: str, channels: list[Channel], depth: int) -> None:
     station = SubElement(network, "Station", _dates(channels), code=code)
-    _add_place(station, newest := max(channels, key=lambda channel: channel.start_ns or 0))
+    newest = max(channels, key=lambda channel: channel.start_ns or 0)
+    _add_place(station, at_surface(newest))
     add(SubElement(station, "Site"), Name=newest.name or "")
     for channel in channels if depth >= LEVELS.index("channel") else ():
         _add_channel(station, channel, depth == LEVELS.index("response"))
@@ -63,11 +82,13 @@ def _add_place(element: Element, channel: Channel) -> None:
 def _add_channel(station: Element, channel: Channel, has_stages: bool) -> None:
     own: dict[str, object] = {"code": channel.id[3], "locationCode": channel.id[2]}
     own |= {**_dates([channel]), "yure:station": channel.station, "yure:sensor": channel.sensor}
-    element = SubElement(station, "Channel", attributes(own))
+    element = SubElement(station, "Channel", attributes(own | {"yure:floor": channel.floor}))
+    if stated_depth_m(channel) == UNKNOWN_HEIGHT_M:
+        add(SubElement(element, "Comment"), Value="It is in a borehole of unknown depth")
     _add_place(element, channel)
     add(
         element,
-        Depth=0,
+        Depth=stated_depth_m(channel),
         Azimuth=channel.azimuth_deg,
         Dip=channel.dip_deg,
         SampleRate=channel.rate_hz,

@@ -7,7 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from center.status import array_status
-from center.store.samples import join_blocks, read_blocks
+from center.store.reader import read_samples, select
 from center.updates import rollout
 from common.keys import load_key
 from common.utc import to_iso
@@ -57,7 +57,7 @@ def test_a_window_that_never_triggered_is_fetched_from_a_group(yure, tabletop):
     assert [c["text"] for c in yure("commands", tabletop.center, "--json")] == [
         "8 of 8 s are held"
     ] * 2
-    samples = join_blocks(read_blocks(tabletop.store, "B", 0, 2**32))
+    samples = read_samples(tabletop.store, select(tabletop.store, "B", 0, 2**32))
     assert samples.start_ns == T0_NS + 4 * 10**9
     np.testing.assert_allclose(samples.acc_gal * 1000, tabletop.stations["B"].counts(400, 1200))
 

@@ -122,4 +122,4 @@ def test_a_merge_keeps_the_hypocentre_and_the_reviewed_set_of_the_later_event(ta
     table.act("publish", event=FIRST, revision=table.event().revision)
     publish(table.center, table.settings, FIRST)
     keeper.tidy(table.store)
-    assert not old.exists()
+    assert json.loads((old / "reviewed/event.json").read_text())["id"] == FIRST

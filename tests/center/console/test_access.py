@@ -8,19 +8,18 @@ from contextlib import closing
 from urllib.request import urlopen
 
 import pytest
-from fastapi.testclient import TestClient
 
 from center.access.accounts import put_account, put_token
 from center.actions.table import ACTIONS
-from center.console.app import ROUTERS, create_app
+from center.console.app import ROUTERS
 from center.outlets.publication import publish
 from center.store.access import Role
 from common.files import exclusive
 from common.wire import Action
 from hil.rig import CENTER, Rig
+from tests.consoles import PASSWORD, console_of
 from tests.tabletop import SHORT, T0_NS, bursts
 
-PASSWORD = "correct horse"
 EVENT, OTHER, KICK = "20261231-235910", "20270101-000025", "20270101-000050"
 XML = "<quakeml><eventParameters/></quakeml>"
 # Each of these succeeds for an operator, in this order.
@@ -35,6 +34,7 @@ VALID = {
     "merge": {"event": EVENT, "other": OTHER},
     "split": {"event": EVENT, "at": "2026-12-31T23:59:10.5Z"},
     "hypocentre": {"time": "2026-12-31T23:59:08", "lat": "0.1", "lon": "100"},
+    "remove-hypocentre": {"time": "2026-12-31T23:59:08"},
     "bulletin": {"xml": XML},
     "describe": {"station": "A", "note": "x"},
     "edit-station": {"station": "A", "start": "now", "name": "x"},
@@ -72,15 +72,7 @@ def shaken(table):
 
 
 def client(table, name=None, address="127.0.0.1", **headers):
-    app = create_app(table.center, table.settings, table)
-    client = TestClient(
-        app, "http://127.0.0.1", follow_redirects=False, headers=headers, client=(address, 1)
-    )
-    client.csrf = ""
-    if name:
-        assert client.post("/login", data={"name": name, "password": PASSWORD}).status_code == 303
-        client.csrf = re.search(r'name="csrf" value="(\w+)"', client.get("/alerts").text)[1]
-    return client
+    return console_of(table.center, table, name, address, **headers)
 
 
 def contents(table):
@@ -147,6 +139,8 @@ def test_every_route_is_read_by_a_viewer_and_beyond_loopback_by_nobody_else(shak
     local = client(shaken)
     shaken.configure({"console.bind": "0.0.0.0:7411"})
     nobody, viewer, operator = client(shaken), client(shaken, "viewer"), client(shaken, "duty")
+    for one in (viewer, operator):
+        one.get("/wall")  # which notes that its login is a display's
     before = contents(shaken)
     for route in (r for r in ROUTES if "GET" in r.methods and r.path != "/login"):
         address, refusal = address_of(route), 401 if route.path.startswith(FOR_PROGRAMS) else 303

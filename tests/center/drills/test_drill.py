@@ -29,7 +29,7 @@ class Never:
 def table(tabletop):
     for n, code in enumerate("ABC"):
         tabletop.add(code, n, bursts((10, 16, 100), (300, 320, 50)), *SHORT)
-    tabletop.run(30)
+    tabletop.run(85)  # until no aftershock could reopen the event
 
     def sleep(seconds):
         tabletop.now_s += 0.5

@@ -1,5 +1,6 @@
 import itertools
 
+import numpy as np
 import pytest
 
 from tests.tabletop import Tabletop, bursts, calm
@@ -66,3 +67,19 @@ def test_the_order_of_arrival_does_not_matter_and_every_id_stays_good(tmp_path, 
     assert (event.confirmed, triggered(event)) == (True, "ABC")
     assert event.first_trigger.startswith("2026-12-31T23:59:20.0")
     assert {table.store.events.document(identity).id for identity in ids} == {event.id}
+
+
+def test_strong_shaking_holds_an_event_open_however_steady_it_is(tabletop):
+    random = np.random.default_rng(0)
+    noise = np.diff(random.normal(0, 1, (3, 12_001)))
+    by_second = noise.reshape(3, -1, 100)
+    steady = (200 * by_second / by_second.std(axis=2, keepdims=True)).reshape(3, -1)
+
+    def motion(times_s):
+        return steady[:, np.rint(times_s * 100).astype(int)] * (times_s > 10) + waves(times_s)
+
+    waves = bursts((10, 16, 400))
+    for n, code in enumerate("ABC"):
+        tabletop.add(code, n, motion)
+    tabletop.run(100)
+    assert [(e.state, e.end[11:16]) for e in tabletop.events()] == [("open", "00:00")]

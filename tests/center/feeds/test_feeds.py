@@ -15,6 +15,7 @@ from center.feeds.inlet import ChannelPiece
 from center.feeds.process import Gateway, feeds_in_service
 from center.status import array_status
 from center.store.feeds import Bookmark
+from center.store.reader import select
 from center.stored_records import read_record
 from common.files import exclusive
 from hil.processes import free_ports, wait_until
@@ -69,9 +70,7 @@ class Fed:
             )
 
     def counts(self):
-        record = read_record(
-            self.table.store, self.table.store.stations.find("TST"), T0_S, T0_S + 200
-        )
+        record = read_record(self.table.store, select(self.table.store, "TST", T0_S, T0_S + 200))
         return np.rint(record.acc_gal * 1000)
 
 

@@ -7,7 +7,7 @@ import pytest
 from center.ingest.sessions import Peer
 from center.status import array_status
 from center.store.database import StoreError
-from center.store.samples import read_blocks
+from center.store.reader import repaired_blocks
 from common import wire
 from common.block import encode_block
 from tests.blocks import make_block
@@ -17,7 +17,7 @@ T0_S = T0_NS // 10**9
 
 
 def assert_holds_exactly(table, station, start_s, end_s):
-    blocks = read_blocks(table.store, station.code, T0_S, T0_S + 3600)
+    blocks = repaired_blocks(table.store, station.code, T0_S, T0_S + 3600)
     stored = np.hstack([block.counts for block in blocks])
     # A window that was asked for while the record was open may reach past its end.
     np.testing.assert_array_equal(

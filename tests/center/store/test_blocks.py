@@ -2,14 +2,12 @@ import sqlite3
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from center.store.blocks import Arrival
 from center.store.database import Database, StoreError
-from center.store.samples import join_blocks
 from center.store.schema import CATALOGUE
 from center.store.store import Store
 from common.block import ClockSource, encode_block
@@ -64,13 +62,3 @@ def test_a_newer_store_is_refused(tmp_path):
     sqlite3.connect(tmp_path / "catalogue.sqlite").execute("PRAGMA user_version = 99")
     with pytest.raises(StoreError, match="store format 99 is newer"):
         Store(tmp_path)
-
-
-def test_epochs_that_overlap_in_time_are_never_merged():
-    ones, twos = np.ones((3, 100), np.int32), np.full((3, 100), 2, np.int32)
-    samples = join_blocks(
-        [make_block(n, counts=ones) for n in range(5)]
-        + [make_block(n, counts=twos, epoch=2) for n in range(3, 7)]
-    )
-    np.testing.assert_array_equal(samples.acc_gal, np.full((3, 500), 0.001))
-    assert "two sources" in samples.reasons[0]

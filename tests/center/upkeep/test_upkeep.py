@@ -100,6 +100,7 @@ def test_a_backup_is_restored_whole_or_not_at_all(yure, tabletop, tmp_path):
     yure("restore", backup, tabletop.center, code=1)
     assert "not empty" in yure.stderr
     yure("restore", backup, new)
+    yure("unlock", new, "script")
     for query in (("event", tabletop.event().id), ("users",), ("stations",)):
         assert yure(query[0], new, *query[1:], "--json") == yure(
             query[0], tabletop.center, *query[1:], "--json"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from center.documents import Status
-from center.store.samples import read_blocks
+from center.store.reader import repaired_blocks
 from common.block import ClockSource
 from common.utc import SECOND_NS, from_iso, to_ns
 from station_agent.clock.keeper import TimeReport
@@ -70,7 +70,7 @@ def assert_is_in_its_true_place(tabletop, late):
     assert (row.status, row.intensity) == (Status.COMPLETE, 4.9)  # 2 log10(100) + 0.94
     assert (from_iso(row.trigger) - T0_NS) / SECOND_NS == pytest.approx(20, abs=0.1)
     zero_s, seen = T0_NS // SECOND_NS, 0
-    for block in read_blocks(tabletop.store, "LATE", zero_s + 16, zero_s + 32):
+    for block in repaired_blocks(tabletop.store, "LATE", zero_s + 16, zero_s + 32):
         first = (block.head.start_ns - T0_NS) // SECOND_NS * RATE_HZ
         assert (block.counts == late.counts(first, first + RATE_HZ))[block.valid].all()
         assert block.head.clock is ClockSource.GPS
