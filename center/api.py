@@ -11,17 +11,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from center.documents import FileRecord as Measured
-from center.file_measures import measure_record
-from center.formats.context import Options
+from center.compute.measures import intensity as _intensity
+from center.compute.measures import spectra as _spectra
+from center.compute.measures.motion import Motion, prepare
+from center.compute.measures.quality.completeness import missing_reasons
+from center.compute.measures.spectra import Spectra
+from center.documents.records import FileRecord as Measured
+from center.formats.file_measures import measure_record
+from center.formats.options import Options
 from center.formats.readers import Batch
 from center.formats.record import RATE_LIMITS_HZ, Record
 from center.formats.source import FormatError
-from center.measures import intensity as _intensity
-from center.measures import spectra as _spectra
-from center.measures.motion import Motion, prepare
-from center.measures.quality.completeness import missing_reasons
-from center.measures.spectra import Spectra
 from common.block import Floats
 from common.intensity import samples_needed
 

@@ -9,10 +9,10 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from center.access.accounts import has_account
-from center.outflow.following import enlist_followers
+from center.errors import StoreError
+from center.outlets.new_blocks import enlist_followers
 from center.processes.supervisor import supervise
-from center.processes.table import wanted_roles
+from center.processes.table import wanted_processes
 from center.settings import (
     KEY_FILE,
     SECRET_FILES,
@@ -20,13 +20,12 @@ from center.settings import (
     is_loopback,
     load_center_settings,
 )
-from center.store.database import StoreError
+from center.store.accounts import has_account
 from center.store.store import DAMAGE, Store
 from common.errors import YureError, cause
 from common.files import exclusive, make_private
 from common.keys import load_key
-from common.settings import split_address
-from common.sockets import family_of
+from common.settings import family_of, split_address
 
 log = logging.getLogger(__name__)
 
@@ -58,7 +57,7 @@ def serve(folder: Path, stop: threading.Event) -> None:
         log.info(
             "the console is at %s", settings.console.url or f"{scheme}://{settings.console.bind}/"
         )
-        supervise(lambda: wanted_roles(settings, _has_feeds(folder)), folder, stop)
+        supervise(lambda: wanted_processes(settings, _has_feeds(folder)), folder, stop)
 
 
 def _has_feeds(folder: Path) -> bool:

@@ -10,7 +10,15 @@ from common.spans import Run, Span, SpanSet
 from common.station_settings import TriggerSection
 from common.stretch import Stretch
 from common.utc import SECOND_NS, ceil_second, floor_second, to_ns
-from common.wire import LONGEST_RECORD_S, MAX_SPANS, MAX_TRIGGERS, Ending, Record, RecordId, Trigger
+from common.wire import (
+    LONGEST_RECORD_S,
+    MAX_SPANS,
+    MAX_TRIGGERS,
+    Ending,
+    RecordId,
+    Trigger,
+    TriggerRecord,
+)
 
 LONGEST_OUTAGE_NS = 300 * SECOND_NS  # after which an open record is not resumed
 _RENEWAL_RATIO = 3.0  # shaking this much stronger than the seconds before is a new trigger
@@ -22,7 +30,7 @@ _PEAK_RISE = 1.2
 _VERSIONS_SKIPPED_ON_RESUME = 1000
 
 
-def moved_record(record: Record, by_ns: int) -> Record:
+def moved_record(record: TriggerRecord, by_ns: int) -> TriggerRecord:
     """After a time repair. Both ends are rounded alike, so that continued records still join."""
     start_ns, end_ns = floor_second(record.start_ns + by_ns), floor_second(record.end_ns + by_ns)
     times_ns = [trigger.time_ns + by_ns for trigger in record.triggers]
@@ -45,21 +53,21 @@ class Recorder:
         settings: TriggerSection,
         epoch: int,
         runs_between: Callable[[int, int], list[Run]],
-        publish: Callable[[Record], None],
+        publish: Callable[[TriggerRecord], None],
     ) -> None:
-        self.open: Record | None = None
+        self.open: TriggerRecord | None = None
         self._settings = settings
         self._longest_ns = ceil_second(to_ns(settings.max_s))
         self._epoch = epoch
         self._runs_between = runs_between
         self._publish = publish
         self._next_number = 0
-        self._told: Record | None = None
+        self._told: TriggerRecord | None = None
         self._triggered_ns = 0
         self._shaken_ns = 0
         self._peaks: deque[tuple[int, float]] = deque(maxlen=32)  # of seconds that shook
 
-    def resume(self, record: Record, now_ns: int | None) -> None:
+    def resume(self, record: TriggerRecord, now_ns: int | None) -> None:
         """Take up a record that was open when the agent stopped, if the time is known."""
         self.close(Ending.INTERRUPTED)
         runs = self._runs_between(record.start_ns, record.start_ns + self._longest_ns)
@@ -149,7 +157,7 @@ class Recorder:
             level_gal = max(level_gal, self._peaks.pop()[1])
         self._peaks.append((second_ns, level_gal))
 
-    def _is_renewed(self, record: Record, time_ns: int, level_gal: float) -> bool:
+    def _is_renewed(self, record: TriggerRecord, time_ns: int, level_gal: float) -> bool:
         if time_ns - self._triggered_ns < _RENEWAL_NS or len(record.triggers) >= MAX_TRIGGERS:
             return False
         # The last second or two are left out: they are the rise of this very shaking.
@@ -157,15 +165,15 @@ class Recorder:
         before = (peak for start_ns, peak in self._peaks if first_ns <= start_ns <= last_ns)
         return level_gal >= _RENEWAL_RATIO * max(before, default=0.0)
 
-    def _begin_before(self, time_ns: int) -> Record:
+    def _begin_before(self, time_ns: int) -> TriggerRecord:
         runs = self._runs_between(time_ns - to_ns(self._settings.pre_s), time_ns)
         start_ns = min([floor_second(time_ns), *(run.start_s * SECOND_NS for run in runs)])
         return self._new_record(start_ns, _joined((), (run.span for run in runs)))
 
-    def _new_record(self, start_ns: int, spans: tuple[Span, ...]) -> Record:
+    def _new_record(self, start_ns: int, spans: tuple[Span, ...]) -> TriggerRecord:
         self._next_number += 1
         identity = RecordId(self._epoch, self._next_number)
-        return Record(identity, 0, start_ns, start_ns, None, (), 0.0, spans)
+        return TriggerRecord(identity, 0, start_ns, start_ns, None, (), 0.0, spans)
 
     def _continue(self, start_ns: int) -> None:
         self.close(Ending.CONTINUED)
@@ -181,7 +189,7 @@ class Recorder:
         ):
             self.close(Ending.INTERRUPTED)
 
-    def _is_news(self, record: Record) -> bool:
+    def _is_news(self, record: TriggerRecord) -> bool:
         told = self._told
         return (
             told is None

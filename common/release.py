@@ -15,7 +15,7 @@ SIGNER_FORM = "the 64 hex digits that `yure release-key` prints, or empty"
 _CONTEXT = b"yure release\n"  # so that a signature made for anything else is none
 
 
-class Manifest(msgspec.Struct, frozen=True):
+class ReleaseManifest(msgspec.Struct, frozen=True):
     format: int
     version: Annotated[str, Meta(pattern=r"^[0-9A-Za-z.+-]{1,40}\Z")]
     made_ns: int
@@ -32,7 +32,7 @@ def signed_text(manifest: str) -> bytes:
     return _CONTEXT + manifest.encode()
 
 
-def verify(manifest: str, signature: str, signer: str) -> Manifest:
+def verify(manifest: str, signature: str, signer: str) -> ReleaseManifest:
     """Ed25519. Nothing of the manifest is read before its signature holds."""
     from cryptography.exceptions import InvalidSignature  # only an update needs its memory
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
@@ -47,7 +47,7 @@ def verify(manifest: str, signature: str, signer: str) -> Manifest:
     except (InvalidSignature, ValueError):
         raise YureError("the update is not signed with the key in updates.key") from None
     try:
-        found = msgspec.json.decode(manifest, type=Manifest)
+        found = msgspec.json.decode(manifest, type=ReleaseManifest)
     except msgspec.DecodeError as error:
         raise YureError(f"the update's manifest cannot be read: {error}") from None
     if found.format != FORMAT:

@@ -6,6 +6,7 @@ A setting is a field `Annotated[type, Meta(description=..., limits)]` of a froze
 
 import datetime
 import difflib
+import socket
 import tomllib
 from collections.abc import Iterable, Iterator
 from operator import attrgetter
@@ -205,3 +206,7 @@ def _convert(field: FieldInfo, key: str, value: Any) -> Any:
         return msgspec.convert(value, field.type)
     except msgspec.ValidationError:
         raise _Mistake(f"{key} = {value!r:.80} is not allowed; use {allowed(field)}") from None
+
+
+def family_of(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET

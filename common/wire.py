@@ -34,7 +34,7 @@ Spans = Annotated[tuple[Span, ...], Meta(max_length=MAX_SPANS)]
 Seconds = Annotated[tuple[tuple[Sequence, Sequence], ...], Meta(max_length=MAX_SPANS)]
 
 
-class Fault(StrEnum):
+class RefusalCause(StrEnum):
     """Why a message is refused."""
 
     MALFORMED = "malformed"
@@ -47,7 +47,7 @@ class Fault(StrEnum):
 
 
 class WireError(ValueError):
-    def __init__(self, fault: Fault, detail: str) -> None:
+    def __init__(self, fault: RefusalCause, detail: str) -> None:
         super().__init__(detail)
         self.fault = fault
 
@@ -62,7 +62,7 @@ class Ending(StrEnum):
     REPLAY_ENDED = "replay_ended"
 
 
-class Action(StrEnum):
+class CommandKind(StrEnum):
     """What a command asks for."""
 
     SET = "set"
@@ -75,10 +75,15 @@ class Action(StrEnum):
     UPDATE = "update"
 
 
-CHANGES = (Action.SET, Action.RESTART, Action.ROTATE_KEY, Action.UPDATE)  # sent one at a time
+CHANGES = (
+    CommandKind.SET,
+    CommandKind.RESTART,
+    CommandKind.ROTATE_KEY,
+    CommandKind.UPDATE,
+)  # sent one at a time
 
 
-class Progress(StrEnum):
+class CommandProgress(StrEnum):
     """Of a command."""
 
     HELD = "held"  # until other stations have taken the update
@@ -92,7 +97,12 @@ class Progress(StrEnum):
 
     @property
     def is_over(self) -> bool:
-        return self in (Progress.DONE, Progress.FAILED, Progress.REVERTED, Progress.CANCELLED)
+        return self in (
+            CommandProgress.DONE,
+            CommandProgress.FAILED,
+            CommandProgress.REVERTED,
+            CommandProgress.CANCELLED,
+        )
 
 
 class Message(msgspec.Struct, frozen=True, array_like=True):
@@ -109,7 +119,7 @@ class RecordId(msgspec.Struct, frozen=True, array_like=True):
     number: Sequence
 
 
-class Record(Message, frozen=True, tag="record"):
+class TriggerRecord(Message, frozen=True, tag="record"):
     """One station's span of shaking. Its first version is the trigger notice."""
 
     id: RecordId
@@ -149,7 +159,7 @@ class Repair(Message, frozen=True, tag="repair"):
         return self.offset_ns // SECOND_NS
 
 
-class Health(msgspec.Struct, frozen=True, omit_defaults=True):
+class StationHealth(msgspec.Struct, frozen=True, omit_defaults=True):
     """Sent by name, so that stations of any age can leave out what they do not know."""
 
     version: Text | None = None
@@ -191,10 +201,10 @@ class Heartbeat(Message, frozen=True, tag="heartbeat"):
     time_ns: Time
     open_record: RecordId | None
     records_told: bool  # the center has acked the newest version of every closed record
-    health: Health
+    health: StationHealth
 
 
-class Samples(Message, frozen=True, tag="block"):
+class BlockMessage(Message, frozen=True, tag="block"):
     block: bytes
     more: tuple[bytes, ...] = ()  # a backlog on a fast link comes several at a time
 
@@ -237,7 +247,7 @@ class Request(Message, frozen=True, tag="request"):
     end_ns: Time
 
 
-class Answer(Message, frozen=True, tag="answer"):
+class RequestAnswer(Message, frozen=True, tag="answer"):
     """The window has passed, and these are all the blocks that the station has of it."""
 
     request: Request
@@ -275,14 +285,14 @@ class Command(Message, frozen=True, tag="command"):
     arguments: tuple[str, ...] = ()
 
 
-class Outcome(Message, frozen=True, tag="outcome"):
+class CommandOutcome(Message, frozen=True, tag="outcome"):
     command: Count
-    progress: Progress
+    progress: CommandProgress
     text: Annotated[str, Meta(max_length=LONGEST_OUTCOME)]
     wanted_offset: Count | None = None  # of an update
 
 
-class Piece(Message, frozen=True, tag="piece"):
+class ReleasePiece(Message, frozen=True, tag="piece"):
     command: Count
     offset: Count
     data: bytes
@@ -313,10 +323,10 @@ class Refusal(Message, frozen=True, tag="refusal"):
     detail: Text
 
 
-OfControl = Configuration | Coverage | NextKey | Outcome
-OfBlocks = Samples | Repair | Lost | Holdings | Answer
-FromStation = Hello | Heartbeat | Record | Summary | OfBlocks | OfControl
-FromCenter = Welcome | Ack | Request | Resend | Refusal | Command | Piece | KeyTaken
+OfControl = Configuration | Coverage | NextKey | CommandOutcome
+OfBlocks = BlockMessage | Repair | Lost | Holdings | RequestAnswer
+FromStation = Hello | Heartbeat | TriggerRecord | Summary | OfBlocks | OfControl
+FromCenter = Welcome | Ack | Request | Resend | Refusal | Command | ReleasePiece | KeyTaken
 
 _VERSION_BYTE = bytes([WIRE_VERSION])
 _station_decoder: msgspec.msgpack.Decoder[FromStation] = msgspec.msgpack.Decoder(FromStation)
@@ -331,23 +341,23 @@ def decode_from_station(frame: bytes) -> FromStation:
     try:
         return _station_decoder.decode(_body(frame))
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise WireError(Fault.MALFORMED, str(error)) from None
+        raise WireError(RefusalCause.MALFORMED, str(error)) from None
 
 
 def decode_from_center(frame: bytes) -> FromCenter:
     try:
         return _center_decoder.decode(_body(frame))
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise WireError(Fault.MALFORMED, str(error)) from None
+        raise WireError(RefusalCause.MALFORMED, str(error)) from None
 
 
 def _body(frame: bytes) -> bytes:
     if len(frame) > MAX_MESSAGE_BYTES:
         detail = f"{len(frame)} bytes, and the limit is {MAX_MESSAGE_BYTES}"
-        raise WireError(Fault.OVERSIZED, detail)
+        raise WireError(RefusalCause.OVERSIZED, detail)
     if not frame:
-        raise WireError(Fault.MALFORMED, "the message is empty")
+        raise WireError(RefusalCause.MALFORMED, "the message is empty")
     if frame[0] != WIRE_VERSION:
         detail = f"wire version {frame[0]}, and this end speaks {WIRE_VERSION}"
-        raise WireError(Fault.UNKNOWN_VERSION, detail)
+        raise WireError(RefusalCause.UNKNOWN_VERSION, detail)
     return frame[1:]

@@ -8,15 +8,16 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
-from center import wording
-from center.cli import tables
-from center.documents import Event, Status
-from center.report import shelf
+from center.cli.output import tables
+from center.documents.events import Event
+from center.documents.records import Status
+from center.language import formatting
+from center.products.report import folder as report_folder
 from center.store.store import ANALYSIS_LOCK
 from common.command import complain, print_json, printable
 from common.errors import YureError
 from common.utc import SECOND_NS, RigTime, floor_second, from_iso
-from hil.motion.programme import Programme
+from hil.motion.demo_motion import DemoMotion
 from hil.motion.recordings import recorded_programme
 from hil.motion.sendai import simulated_programme
 from hil.rig import CENTER, Rig
@@ -94,7 +95,7 @@ def run_demo(
     return not problems
 
 
-def _start(rig: Rig, programme: Programme, progress: _Progress, stop: threading.Event) -> None:
+def _start(rig: Rig, programme: DemoMotion, progress: _Progress, stop: threading.Event) -> None:
     rig.start(CENTER)
     for part in programme.parts:
         settings = {
@@ -127,7 +128,7 @@ def _start(rig: Rig, programme: Programme, progress: _Progress, stop: threading.
 
 
 def _play(
-    rig: Rig, programme: Programme, rig_time: RigTime, progress: _Progress, stop: threading.Event
+    rig: Rig, programme: DemoMotion, rig_time: RigTime, progress: _Progress, stop: threading.Event
 ) -> tuple[Event, int]:
     """The strongest event, and the time at which the last of it was at the center."""
     end_ns = max(part.end_ns for part in programme.parts)
@@ -146,9 +147,8 @@ def _play(
         strongest = _strongest(events)
         news = "quiet"
         if strongest:
-            news = (
-                f"intensity {wording.number(strongest.max_intensity)}; {wording.tally(strongest)}"
-            )
+            intensity = formatting.number(strongest.max_intensity)
+            news = f"intensity {intensity}; {formatting.tally(strongest)}"
         progress.update(f"{played_s:4d} of {length_s} s: {news}")
         if now_ns < end_ns + _RUN_OUT_NS:
             return False
@@ -169,10 +169,10 @@ def _play(
 
 def _await_report(rig: Rig, event: Event, progress: _Progress, stop: threading.Event) -> None:
     def is_made() -> bool:
-        return (shelf.reported_revision(rig.center, event.id) or 0) >= event.revision
+        return (report_folder.reported_revision(rig.center, event.id) or 0) >= event.revision
 
     _wait(rig, is_made, "the center has made its report", 300, stop)
-    progress.say(f"Report: {shelf.page_of(rig.center, event.id)}")
+    progress.say(f"Report: {report_folder.page_of(rig.center, event.id)}")
 
 
 def _wait(

@@ -14,7 +14,7 @@ _PACKET_BYTES = 1448
 _HEADER_BYTES = 59  # TCP with timestamps, IP and PPP
 
 
-class Line(msgspec.Struct, frozen=True):
+class LinkQuality(msgspec.Struct, frozen=True):
     bits_per_s: int
     delay_s: float  # one way
 
@@ -27,7 +27,7 @@ class Outage(Enum):
 class _Direction(msgspec.Struct):
     free_at_s: float = 0.0
 
-    def occupy(self, line: Line, payload_bytes: int, now_s: float) -> float:
+    def occupy(self, line: LinkQuality, payload_bytes: int, now_s: float) -> float:
         """Returns when the packet arrives. Its queue has no limit, like a bloated modem's."""
         sending_s = (payload_bytes + _HEADER_BYTES) * BITS_PER_BYTE / line.bits_per_s
         self.free_at_s = max(self.free_at_s, now_s) + sending_s
@@ -45,7 +45,7 @@ class _Connection(msgspec.Struct, eq=False):
             self.to_near.transport.abort()
 
 
-class Links:
+class LinkRelays:
     def __init__(self, center_port: int) -> None:
         self._center_port = center_port
         self._listeners: list[asyncio.Server] = []
@@ -64,7 +64,7 @@ class Links:
         self._thread.join()
         self._loop.close()
 
-    def add(self, line: Line, host: str = "127.0.0.1") -> str:
+    def add(self, line: LinkQuality, host: str = "127.0.0.1") -> str:
         """Returns the address that leads to the center over a line of its own."""
         up, down = _Direction(), _Direction()
         listener = socket.create_server((host, 0))
@@ -100,7 +100,7 @@ class Links:
         connection: _Connection,
         source: asyncio.StreamReader,
         sink: asyncio.StreamWriter,
-        line: Line,
+        line: LinkQuality,
         forth: _Direction,
         back: _Direction,
     ) -> None:

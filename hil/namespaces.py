@@ -16,7 +16,7 @@ from contextlib import ExitStack, suppress
 from typing import Self
 
 from common.errors import YureError, cause
-from hil.links import BITS_PER_BYTE, Line
+from hil.links import BITS_PER_BYTE, LinkQuality
 
 _SET_INTERFACE, _BARE_TUN = 0x400454CA, 0x1001
 _MTU_BYTES, _FRAMING_BYTES, _QUEUE_S = 576, 7, 10.0
@@ -31,7 +31,7 @@ def _ip(*arguments: str) -> None:
 
 
 class Hosts:
-    def __init__(self, line: Line, loss: float) -> None:
+    def __init__(self, line: LinkQuality, loss: float) -> None:
         self.packets = self.lost = 0
         self._line, self._loss = line, loss
         self._other_end: dict[int, int] = {}

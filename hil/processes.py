@@ -37,7 +37,7 @@ def children_of(pid: int) -> list[int]:
     return pids
 
 
-class Service:
+class RunningProcess:
     """A command that runs until it is stopped. What it prints goes to `log`."""
 
     def __init__(

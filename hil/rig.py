@@ -10,16 +10,17 @@ from typing import Self
 import msgspec
 from msgspec.structs import replace
 
-from center.documents import ArrayStatus, Event
+from center.collect.stations.enrolment import add_station, init_center
+from center.documents.events import Event
+from center.documents.stations import ArrayStatus
 from center.geo import Position
-from center.stations.enrolment import add_station, init_center
-from center.status import array_status
+from center.store.array_status import array_status
 from center.store.store import Store
 from common.files import write_atomically
 from common.settings import load_settings, split_address, write_settings
 from common.station_settings import SETTINGS_FILE, StationSettings
 from common.utc import RIG_CLOCK_VARIABLE, Clock, RigClock, RigTime, SystemClock
-from hil.processes import Found, Service, free_ports, python_command, wait_until
+from hil.processes import Found, RunningProcess, free_ports, python_command, wait_until
 
 CENTER = "the center"  # no station can have this code
 
@@ -43,7 +44,7 @@ class Rig:
         self.codes: list[str] = []
         self.agents: dict[str, list[str]] = {}  # commands in place of `yure-station run`
         self.before_center: list[str] = []  # a command that runs it
-        self.services: dict[str, Service] = {}
+        self.services: dict[str, RunningProcess] = {}
         (folder / "logs").mkdir(exist_ok=True)
         self._rig_time = rig_time
         self._clock_file = folder / "clock.json"
@@ -85,7 +86,7 @@ class Rig:
             else:
                 agent = self.agents.get(name) or python_command("station_agent", "run")
                 command, log = [*agent, str(self.station_folder(name))], f"station-{name}.log"
-            self.services[name] = Service(command, self.folder / "logs" / log, environment)
+            self.services[name] = RunningProcess(command, self.folder / "logs" / log, environment)
 
     def start_all(self) -> None:
         self.start(CENTER, *self.codes)

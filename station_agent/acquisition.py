@@ -19,8 +19,8 @@ from station_agent.clock.resampler import Resampler
 from station_agent.clock.seconds import Second, SecondCutter
 from station_agent.clock.timebase import Quality, Timebase
 from station_agent.clock.timeline import Timeline
+from station_agent.health.channel_statistics import ChannelStatistics
 from station_agent.health.clipping import ClipWatch
-from station_agent.health.vitals import Vitals
 from station_agent.sensors.sensor import Chunk, Device, Scales
 from station_agent.velocity import Corrector
 
@@ -38,7 +38,7 @@ class Acquisition:
         recorder: Recorder,
         deliver: Callable[[Block], None],
     ) -> None:
-        self.vitals = Vitals(scales)
+        self.vitals = ChannelStatistics(scales)
         self.lost_samples = 0  # of the device's own
         self.last_sample_ns: int | None = None
         self._invalid = 0  # samples in a row of which no axis was valid

@@ -25,12 +25,11 @@ from common.station_settings import (
     StationSettings,
 )
 from common.systemd import Watchdog
-from station_agent.control.leash import Leash
-from station_agent.control.steward import Steward
+from station_agent.control.command_handler import CommandHandler
+from station_agent.control.launcher_link import LauncherLink
 from station_agent.display import Display
-from station_agent.health.surroundings import Surroundings
+from station_agent.health.system_probes import SystemProbes
 from station_agent.host import Host
-from station_agent.inquiry import Findings, Inquiries
 from station_agent.ring.flash import Flash
 from station_agent.ring.ring import Ring
 from station_agent.sensors.drivers import DRIVERS, port_of
@@ -38,6 +37,7 @@ from station_agent.sensors.process import relay
 from station_agent.sensors.sampler import Sampler, sample
 from station_agent.sensors.sensor import Chunk
 from station_agent.station import Station
+from station_agent.status_socket import AgentStatus, StatusSocket
 from station_agent.uplink.link import Link
 from station_agent.worker import Worker
 
@@ -76,7 +76,7 @@ def run_agent(
     folder: Path,
     host: Host,
     stop: threading.Event,
-    leash: Leash | None = None,
+    launcher: LauncherLink | None = None,
     takes_commands: bool = True,
 ) -> bool:
     """Returns whether it must be started again."""
@@ -86,12 +86,12 @@ def run_agent(
         contextlib.closing(_Agent(folder, settings, keys, host)) as agent,
     ):
         if takes_commands:
-            agent.take_commands(folder, leash)
+            agent.take_commands(folder, launcher)
         sensor, must_restart = settings.sensor, False
         log.info("station %s: %s on %s", settings.station.code, sensor.driver, port_of(sensor))
-        while not (stop.is_set() or must_restart or (leash and leash.is_cut)):
+        while not (stop.is_set() or must_restart or (launcher and launcher.is_cut)):
             agent.turn()
-            must_restart = bool(agent.steward and agent.steward.must_restart(time.monotonic()))
+            must_restart = bool(agent.commands and agent.commands.must_restart(time.monotonic()))
         agent.finish()
     return must_restart and not stop.is_set()
 
@@ -114,7 +114,7 @@ class _Agent:
         self._bell = bell = _Doorbell()
         # Sampling starts first: reading a large ring takes a while.
         self._sampler = _start_sampler(folder, settings.sensor, host, bell)
-        self._surroundings = Surroundings(folder, settings.clock, host)
+        self._surroundings = SystemProbes(folder, settings.clock, host)
         centers = [center.key for center in settings.centers]
         ring = Ring(host.disk(folder / RING_FOLDER), settings.ring.size_mib * 2**20, centers)
         self._flash = Flash(ring, centers, Worker("flash", bell.ring).submit)
@@ -130,14 +130,16 @@ class _Agent:
         if settings.display.port:
             self._display = Display(settings, str(folder / settings.display.port))
             station.on_block = self._display.add_block
-        self._inquiries = Inquiries(folder)
+        self._inquiries = StatusSocket(folder)
         self._watchdog = Watchdog()
-        self.steward: Steward | None = None
+        self.commands: CommandHandler | None = None
 
-    def take_commands(self, folder: Path, leash: Leash | None) -> None:
+    def take_commands(self, folder: Path, launcher: LauncherLink | None) -> None:
         station = self._station
-        station.version = (leash and leash.terms.release) or station.version
-        self.steward = Steward(folder, self._settings, station, self._links, leash, self._bell.ring)
+        station.version = (launcher and launcher.terms.release) or station.version
+        self.commands = CommandHandler(
+            folder, self._settings, station, self._links, launcher, self._bell.ring
+        )
 
     def turn(self) -> None:
         station, flash, links = self._station, self._flash, self._links
@@ -153,8 +155,8 @@ class _Agent:
         self._take_readings(now_s)
         station.tick(now_s)
         flash.work(now_s)
-        if self.steward:
-            self.steward.turn(now_s)
+        if self.commands:
+            self.commands.turn(now_s)
         for link in links:
             readable = any(socket in ready for socket in link.sockets)
             link.exchange(now_s, station.sampled_until_ns, readable)
@@ -193,7 +195,7 @@ class _Agent:
                 reading = replace(reading, origin=self._origin)
             self._station.take(reading, now_s)
 
-    def _findings(self) -> Findings:
+    def _findings(self) -> AgentStatus:
         is_testing = self._station.sensor.tests.hurry(time.monotonic())
         links = [link.state for link in self._links]
-        return Findings(self._settings, self._station.condition(), links, is_testing)
+        return AgentStatus(self._settings, self._station.condition(), links, is_testing)

@@ -15,22 +15,22 @@ from common.errors import YureError
 from common.files import is_held
 from common.station_settings import SETTINGS_FILE
 from station_agent.agent import load_station, run_agent
-from station_agent.health.verdicts import Line, Result, judge
+from station_agent.health.check_lines import CheckLine, CheckResult, judge
 from station_agent.host import Host
-from station_agent.inquiry import Findings, inquire
+from station_agent.status_socket import AgentStatus, inquire
 
 _SAMPLED_S = 11  # enough to tell a dead channel
 _FAILING_S = 6.0
 _PATIENCE_S = 30.0
 
 
-class Checkup(msgspec.Struct, frozen=True):
+class CheckReport(msgspec.Struct, frozen=True):
     station: str
     passed: bool
-    checks: list[Line]
+    checks: list[CheckLine]
 
 
-def check_station(folder: Path, host: Host, stop: threading.Event) -> Checkup:
+def check_station(folder: Path, host: Host, stop: threading.Event) -> CheckReport:
     settings, _ = load_station(folder)
     print("Listening to the sensor; keep still for up to 30 s.", file=sys.stderr)
     if is_held(folder):
@@ -53,12 +53,14 @@ def check_station(folder: Path, host: Host, stop: threading.Event) -> Checkup:
     lines = judge(findings)
     if findings.settings != settings:
         found = f"{SETTINGS_FILE} has changed since the agent read it"
-        lines.insert(0, Line("settings", Result.FAIL, found, "restart the agent, and check again"))
-    passed = all(line.result is not Result.FAIL for line in lines)
-    return Checkup(settings.station.code, passed, lines)
+        lines.insert(
+            0, CheckLine("settings", CheckResult.FAIL, found, "restart the agent, and check again")
+        )
+    passed = all(line.result is not CheckResult.FAIL for line in lines)
+    return CheckReport(settings.station.code, passed, lines)
 
 
-def _watch(folder: Path, stop: threading.Event) -> Findings:
+def _watch(folder: Path, stop: threading.Event) -> AgentStatus:
     began_s, findings = time.monotonic(), None
     while (waited_s := time.monotonic() - began_s) < _PATIENCE_S:
         if stop.is_set():
@@ -75,7 +77,7 @@ def _watch(folder: Path, stop: threading.Event) -> Findings:
     return findings
 
 
-def print_checkup(checkup: Checkup) -> None:
+def print_checkup(checkup: CheckReport) -> None:
     for line in checkup.checks:
         print(printable(f"{line.result.value.upper()}  {line.name:<9}  {line.found}"))
         if line.advice:

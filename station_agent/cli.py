@@ -24,18 +24,18 @@ def run(context: typer.Context, folder: Folder) -> None:
     """Run the station that `yure add-station` wrote into STATION_DIR."""
     stop = command.stop_on_signals()
     from station_agent.control import launcher
-    from station_agent.control.leash import RESTART_CODE, Leash
+    from station_agent.control.launcher_link import RESTART_CODE, LauncherLink
 
-    leash = Leash.find()
-    if leash is None:
+    link = LauncherLink.find()
+    if link is None:
         launcher.launch(folder, context.obj.entry if context.obj else ("station_agent",), stop)
         if stop.is_set():
             return
     from station_agent.agent import run_agent
     from station_agent.host import this_host
 
-    if run_agent(folder, context.obj or this_host(), stop, leash):
-        if leash:
+    if run_agent(folder, context.obj or this_host(), stop, link):
+        if link:
             raise typer.Exit(RESTART_CODE)
         Watchdog().allow_start()
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])

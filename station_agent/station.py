@@ -15,16 +15,16 @@ from common.spans import Run
 from common.station_settings import StationSettings
 from common.utc import SECOND_NS, Clock, to_iso
 from common.version import __version__
-from common.wire import Ending, Record
+from common.wire import Ending, TriggerRecord
 from station_agent.acquisition import Acquisition
-from station_agent.clock.keeper import Timekeeper, TimeReport
 from station_agent.clock.repairs import Repairs
 from station_agent.clock.timebase import Step
+from station_agent.clock.timekeeper import Timekeeper, TimeReport
 from station_agent.health.board import BoardState
+from station_agent.health.channel_statistics import ChannelStatistic
 from station_agent.health.coverage import coverage_of
 from station_agent.health.report import Condition, health_of
 from station_agent.health.sensor_watch import SensorWatch
-from station_agent.health.vitals import Vital
 from station_agent.ring.flash import Flash
 from station_agent.sensors.drivers import DRIVERS, scales_of
 from station_agent.sensors.sampler import Failed, Finished, Opened, Reading, State, Tested
@@ -199,7 +199,7 @@ class Station:
     def condition(self) -> Condition:
         acquisition, sensor = self._acquisition, self.sensor
         live = None if sensor.is_silent else acquisition
-        vital = live.vitals.summary() if live else Vital()
+        vital = live.vitals.summary() if live else ChannelStatistic()
         return Condition(
             sensor_fault=sensor.fault(self._now_s) or (live.timing_fault if live else None),
             vital=replace(vital, dead=COMPONENTS) if live and live.lacks_valid_samples else vital,
@@ -244,7 +244,7 @@ class Station:
     def _repair(self, by_ns: int) -> None:
         error_ns = self._acquisition.sampling_error_ns if self._acquisition else 0
         for note in self._repairs.step(by_ns, self._clock.steady_ns(), error_ns):
-            if isinstance(note, Record):
+            if isinstance(note, TriggerRecord):
                 self._add_record(note)
             else:
                 self._flash.add_note(note)
@@ -272,7 +272,7 @@ class Station:
             self.on_block(block, is_recording)
         self._recorder.add_block(head)
 
-    def _add_record(self, record: Record) -> None:
+    def _add_record(self, record: TriggerRecord) -> None:
         if record.ending:
             log.info("record ended at %s: %s", to_iso(record.end_ns), record.ending.value)
         elif record.version == 1 and record.triggers:

@@ -2,7 +2,7 @@
 
 import time
 
-from center.outlets.alerts import Alerts
+from center.outlets.alerts.process import Alerts
 from tests.tabletop import SHORT, bursts
 
 

@@ -3,10 +3,10 @@
 import numpy as np
 from msgspec.structs import replace
 
-from center.drills.earthquake import Earthquake, Ground, shake
+from center.compute.live.engine import FRAME_AT_NS, Engine
+from center.compute.live.station_states import LiveSite
+from center.compute.simulated_earthquake import SimulatedEarthquake, SoilResponse, shake
 from center.geo import distance_km
-from center.realtime.board import Site
-from center.realtime.engine import FRAME_AT_NS, Engine
 from center.settings import EarlySection, LiveSection
 from common.live.meter import Meters
 from common.live.sliding import SlidingGauge
@@ -14,7 +14,7 @@ from common.utc import SECOND_NS
 from hil.motion.sendai import position_at
 from tests.blocks import START_S, make_block
 
-SOIL = Ground(5, 0.55)
+SOIL = SoilResponse(5, 0.55)
 
 
 def blocks_of(acc_gal, first_s=START_S, rate_hz=100, **head):
@@ -39,7 +39,7 @@ def peak(summaries, name):
 
 
 def quake_at(east_km, north_km, magnitude, origin_s=8, depth_km=10):
-    return Earthquake(position_at(east_km, north_km), depth_km, magnitude, origin_s)
+    return SimulatedEarthquake(position_at(east_km, north_km), depth_km, magnitude, origin_s)
 
 
 def off_km(estimate, quake):
@@ -52,7 +52,7 @@ class Array:
     def __init__(self, *quakes, side=4, apart_km=12, length_s=26, extra_km=()):
         steps = (np.arange(side) - (side - 1) / 2) * apart_km
         places = [*((east, north) for north in steps for east in steps), *extra_km]
-        self.sites = [Site(f"S{n}", position_at(*place)) for n, place in enumerate(places)]
+        self.sites = [LiveSite(f"S{n}", position_at(*place)) for n, place in enumerate(places)]
         self.length_s, self.clocks_s = length_s, [0] * len(places)
         self.clip_gal = np.inf  # a block beyond it is flagged
         self.gal = np.random.default_rng(0).normal(0, 0.01, (len(places), 3, length_s * 100))

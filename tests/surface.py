@@ -8,31 +8,29 @@ from typing import get_args
 import msgspec
 import typer
 
-from center import api, documents
-from center.actions.desk import Done
-from center.actions.table import ACTIONS
+from center import api
+from center.cli.commands.reprocess import ReprocessReport
 from center.cli.main import app
-from center.cli.reprocess import ReprocessReport
-from center.console import monitoring
-from center.console.app import ROUTERS
-from center.console.openapi import description
-from center.feeds.enrolment import FeedReport
-from center.importing import ImportReport
-from center.partner import messages
-from center.products import documents as products
-from center.realtime import documents as live
-from center.replay import documents as replay
-from center.rescue import recover, verify
+from center.collect.feeds.enrolment import FeedReport
+from center.collect.importing.importer import ImportReport
+from center.console.app import ROUTERS, api_description
+from center.console.routes import monitoring
+from center.documents import estimates as products
+from center.documents import events, live, replay
+from center.operate.actions.context import ActionResult
+from center.operate.actions.table import ACTIONS
+from center.operate.recovery import recover, verify
+from center.operate.sync import job
+from center.outlets.partner import messages
 from center.settings import CenterSettings
-from center.sync import job
 from common import wire
 from common.settings import setting_keys
 from common.station_settings import StationSettings
 from hil import cli as rig
 from hil.bench import figures
 from station_agent import cli as station
-from station_agent.check import Checkup
-from station_agent.health import verdicts
+from station_agent.check import CheckReport
+from station_agent.health import check_lines
 
 ROOT = Path(__file__).parents[1]
 PINNED, REFERENCE = ROOT / "tests/surface.txt", ROOT / "docs/reference.md"
@@ -119,18 +117,18 @@ def _of_settings():
 
 def surface():
     lines = {*_of_api(), *_of_commands(), *_of_settings()}
-    modules = documents, products, live, replay, figures
+    modules = events, products, live, replay, figures
     reports = (
-        Done,
+        ActionResult,
         ImportReport,
         FeedReport,
         ReprocessReport,
         recover.Recovery,
         verify.Verification,
         job.SyncReport,
-        Checkup,
-        verdicts.Line,
-        verdicts.Result,
+        CheckReport,
+        check_lines.CheckLine,
+        check_lines.CheckResult,
     )
     for kind in (*(kind for module in modules for kind in _structs(module)), *reports):
         lines.update(_described("json", kind))
@@ -142,7 +140,7 @@ def surface():
         for r in router.routes
         for method in r.methods
     }
-    for path, methods in description()["paths"].items():
+    for path, methods in api_description()["paths"].items():
         parameters = (p for method in methods.values() for p in method.get("parameters", ()))
         lines |= {f"route {path}?{p['name']}" for p in parameters if p["in"] == "query"}
     lines |= {
@@ -150,7 +148,7 @@ def surface():
         for name, kind in ACTIONS.items()
         for key in ("", *kind.__struct_fields__)
     }
-    status = documents.ArrayStatus("", "", True, "", (), {}, ())
+    status = events.ArrayStatus("", "", True, "", (), {}, ())
     lines |= {f"metric {metric.name}" for metric in monitoring._Snapshot(status, [], 0).collect()}
     return {line.strip() for line in lines}
 

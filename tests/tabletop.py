@@ -8,12 +8,12 @@ from concurrent.futures import Future
 
 import numpy as np
 
-from center.actions.desk import Desk, parsed, perform
-from center.actions.table import ACTIONS
-from center.events.analysis import Analysis
-from center.ingest.receiver import Receiver
-from center.ingest.sessions import Moment, Peer
-from center.stations.enrolment import add_station, init_center
+from center.collect.events.process import Analysis
+from center.collect.ingest.receiver import Receiver
+from center.collect.ingest.sessions import Moment, Peer
+from center.collect.stations.enrolment import add_station, init_center
+from center.operate.actions.context import ActionContext, parsed, perform
+from center.operate.actions.table import ACTIONS
 from center.store.store import Store
 from common import wire
 from common.origin import Origin
@@ -179,8 +179,8 @@ class Tabletop:
 
     def act(self, name, /, **values):
         """As an operator, and analysis then has its turn."""
-        desk = Desk(self.store, self.settings, "duty", self.now_ns())
-        done = perform(desk, parsed(ACTIONS[name], values))
+        context = ActionContext(self.store, self.settings, "duty", self.now_ns())
+        done = perform(context, parsed(ACTIONS[name], values))
         self.run(self.now_s + 1)
         return done
 

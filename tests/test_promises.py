@@ -7,9 +7,9 @@ import numpy as np
 import obspy
 import pytest
 
-from center.documents import Event
-from center.events.analysis import Analysis
-from center.ingest.sessions import Peer
+from center.collect.events.process import Analysis
+from center.collect.ingest.sessions import Peer
+from center.documents.events import Event
 from center.settings import EventsSection
 from center.store import schema
 from center.store.changes import Change

@@ -13,10 +13,10 @@ from common.station_settings import SensorSection, TriggerSection
 from common.utc import SECOND_NS, to_ns
 from hil.board.bus import Bus
 from hil.board.processor import Processor
-from hil.devices.device import Setup, Spell, Trouble
-from hil.devices.ground import Ground
+from hil.devices.device import DeviceFault, FaultInterval, Setup
+from hil.devices.ground import GroundMotion
 from hil.devices.kinds import KINDS, ON_SERIAL, ON_SPI
-from hil.devices.shake import Shake
+from hil.devices.shake import ShakeEmulator
 from hil.processes import free_ports
 from hil.scenario.comparison import Truth, compare
 from station_agent.acquisition import Acquisition
@@ -36,15 +36,17 @@ class Workbench:
 
     def __init__(self, monkeypatch, driver, acc_gal, *troubles, ground_hz=100, **options):
         self.driver = driver
-        spells = [Spell(Trouble(t), _ns(a), _ns(b)) for t, a, b in troubles if t != "stall"]
+        intervals = [
+            FaultInterval(DeviceFault(t), _ns(a), _ns(b)) for t, a, b in troubles if t != "stall"
+        ]
         stalls = [(_ns(a), _ns(b)) for t, a, b in troubles if t == "stall"]
         self.clock = Processor(ZERO_NS, stalls, unix_offset_ns=T0_NS - ZERO_NS)
         self.setup = Setup(
-            ground=Ground(acc_gal[[1, 0, 2]], ground_hz, _ns(LEAD_S)),
+            ground=GroundMotion(acc_gal[[1, 0, 2]], ground_hz, _ns(LEAD_S)),
             power_on_ns=_ns(-1),
             ppm=options.pop("ppm", 200),
             noise=options.pop("noise", 1),
-            spells=tuple(spells),
+            intervals=tuple(intervals),
             rate_hz=options.get("rate_hz", 100),
         )
         make = options.pop("device", None) or (ON_SPI | ON_SERIAL).get(driver)
@@ -57,7 +59,7 @@ class Workbench:
             self._wire_serial(monkeypatch)
         else:
             offset_ns = T0_NS - ZERO_NS + to_ns(options.pop("shake_ahead_s", 0))
-            self.device = (make or Shake)(self.setup, unix_offset_ns=offset_ns)
+            self.device = (make or ShakeEmulator)(self.setup, unix_offset_ns=offset_ns)
             options["port"] = self._wire_udp(monkeypatch)
         own = {key.removeprefix("sensor."): v for key, v in KINDS[driver].settings.items()}
         self.settings = SensorSection(driver=driver, **own | options)
@@ -83,7 +85,7 @@ class Workbench:
         sample(self.sensor, self)
         self.acquisition.flush()
         if self.blocks:
-            samples = join_blocks(self.blocks, stations.Station("A", None, None, None, 0))
+            samples = join_blocks(self.blocks, stations.EnrolledStation("A", None, None, None, 0))
             self.samples, self.acc_gal = samples, samples.acc_gal
             index = np.arange(samples.acc_gal.shape[1])
             self.times_s = (samples.start_ns - T0_NS) / SECOND_NS + index / samples.rate_hz

@@ -1,6 +1,6 @@
 """The table of subcommands."""
 
-from center.cli import (
+from center.cli.commands import (
     access,
     alerts,
     analyses,
@@ -11,16 +11,16 @@ from center.cli import (
     files,
     maps,
     queries,
+    recovery,
     replay,
     report,
     reprocess,
-    rescue,
     review,
     stations,
     updates,
     upkeep,
 )
-from center.processes.tuning import tune_interpreter
+from center.processes.interpreter import tune_interpreter
 from common import command
 
 app = command.new_app("yure: run a strong-motion array, and measure strong-motion records.")
@@ -67,9 +67,9 @@ app.command()(alerts.drill)
 app.command()(upkeep.availability)
 app.command()(upkeep.backup)
 app.command()(upkeep.restore)
-app.command()(rescue.pair)
-app.command()(rescue.recover)
-app.command()(rescue.verify)
+app.command()(recovery.pair)
+app.command()(recovery.recover)
+app.command()(recovery.verify)
 app.command("import")(archive.import_)
 app.command()(archive.sync)
 app.command()(files.measure)

@@ -1,7 +1,9 @@
 """Puts the console together: the guard in front of every route, and errors as pages or JSON."""
 
 from collections.abc import Awaitable, Callable
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -10,11 +12,12 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from center.console import acting, api, fdsnws, guard, live_api, login, monitoring, openapi
+from center.console import authorisation, openapi
 from center.console.pages import array, event, files, live, operations, station
-from center.console.visit import LANGUAGE_COOKIE, Center, Visit
+from center.console.request_context import LANGUAGE_COOKIE, ConsoleState, RequestContext
+from center.console.routes import actions, api, fdsn, live_api, login, monitoring
+from center.errors import StoreError
 from center.settings import CenterSettings
-from center.store.database import StoreError
 from common.errors import YureError
 from common.utc import Clock
 
@@ -24,9 +27,9 @@ ROUTERS = [
         api,
         live_api,
         monitoring,
-        fdsnws,
+        fdsn,
         openapi,
-        acting,
+        actions,
         login,
         array,
         live,
@@ -47,6 +50,11 @@ _HEADERS = {
 _YEAR_S = 365 * 86400
 
 
+@cache
+def api_description() -> dict[str, Any]:
+    return openapi.describe(route for router in ROUTERS for route in router.routes)
+
+
 def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
     app = FastAPI(openapi_url=None)  # its own pages would load scripts from the internet
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
@@ -55,42 +63,43 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
     for kind in (HTTPException, RequestValidationError, YureError):
         app.add_exception_handler(kind, _explain)
     app.add_middleware(GZipMiddleware, compresslevel=1)
-    app.state.center = center = Center(folder, settings, clock)
+    app.state.describe_api = api_description
+    app.state.center = center = ConsoleState(folder, settings, clock)
 
     @app.middleware("http")
     async def receive(
         request: Request, respond: Callable[[Request], Awaitable[Response]]
     ) -> Response:
-        request.state.visit = visit = Visit(center, request)
+        request.state.context = context = RequestContext(center, request)
         try:
-            await guard.admit(visit)
+            await authorisation.admit(context)
             response = await respond(request)
         except (HTTPException, YureError) as error:
             response = _explain(request, error)
         for name, value in _HEADERS.items():
             response.headers.setdefault(name, value)
-        if request.query_params.get("lang") == visit.speech.language:
-            response.set_cookie(LANGUAGE_COOKIE, visit.speech.language, _YEAR_S)
+        if request.query_params.get("lang") == context.translator.language:
+            response.set_cookie(LANGUAGE_COOKIE, context.translator.language, _YEAR_S)
         return response
 
     return app
 
 
 def _explain(request: Request, error: Exception) -> Response:
-    visit: Visit = request.state.visit
+    context: RequestContext = request.state.context
     code, why = 503 if isinstance(error, StoreError) else 400, str(error)
     if isinstance(error, HTTPException):
         code, why = error.status_code, error.detail
     elif isinstance(error, RequestValidationError):
         why = "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
-    if visit.is_fdsn:
-        return fdsnws.refusal(visit, code, why)
-    if visit.is_api:
+    if context.is_fdsn:
+        return fdsn.refusal(context, code, why)
+    if context.is_api:
         return JSONResponse(
             {"error": why}, code, {"WWW-Authenticate": "Bearer"} if code == 401 else None
         )
-    if visit.wants_json:
-        return JSONResponse({"error": visit.speech.message(why)}, code)
+    if context.wants_json:
+        return JSONResponse({"error": context.translator.message(why)}, code)
     if code == 401 and request.method == "GET":
-        return RedirectResponse(visit.login_address, 303)
-    return visit.page("notice.html", code, why=visit.speech.message(why))
+        return RedirectResponse(context.login_address, 303)
+    return context.page("notice.html", code, why=context.translator.message(why))

@@ -6,10 +6,11 @@ from itertools import groupby
 import msgspec
 import numpy as np
 
-from center.drawing.scales import ticks
-from center.language.speech import Speech
+from center.documents.stations import without_numbers
+from center.language.translator import Translator
+from center.operate.upkeep.health_history import SAMPLE_SPACING_S
+from center.products.plots.scales import ticks
 from center.store.history import HealthSample
-from center.upkeep.watch import SAMPLE_SPACING_S, without_numbers
 from common.block import Floats
 from common.utc import SECOND_NS, split_at_pauses, to_iso
 
@@ -20,7 +21,7 @@ _MOST_CHANGES = 30
 History = Sequence[tuple[int, HealthSample]]
 
 
-class Chart(msgspec.Struct, frozen=True):
+class HistoryChart(msgspec.Struct, frozen=True):
     title: str
     paths: list[str]
     x_ticks: list[tuple[float, str]]
@@ -29,7 +30,7 @@ class Chart(msgspec.Struct, frozen=True):
     frame: tuple[int, int, int, int] = (_LEFT, _RIGHT, _TOP, _BOTTOM)
 
 
-def health(history: History, window_s: tuple[int, int], _: Speech) -> list[Chart]:
+def health(history: History, window_s: tuple[int, int], _: Translator) -> list[HistoryChart]:
     """Only of what the station reports. A line breaks where it was silent."""
     measures = (
         (_("Noise, gal"), "noise_gal", 1),
@@ -68,20 +69,20 @@ def health(history: History, window_s: tuple[int, int], _: Speech) -> list[Chart
         y_ticks = [
             (_down((v - low) / (high - low), _BOTTOM), f"{v:g}") for v in ticks(low, high, 4)
         ]
-        charts.append(Chart(title, [path], x_ticks, y_ticks))
+        charts.append(HistoryChart(title, [path], x_ticks, y_ticks))
     return charts
 
 
 def changes_of_need(history: History) -> list[tuple[str, tuple[str, ...]]]:
     """The newest first."""
-    spells = groupby(history, lambda point: tuple(map(without_numbers, point[1].needs)))
-    firsts = [next(same) for _, same in spells][-_MOST_CHANGES:]
+    intervals = groupby(history, lambda point: tuple(map(without_numbers, point[1].needs)))
+    firsts = [next(same) for _, same in intervals][-_MOST_CHANGES:]
     return [(to_iso(time_s * SECOND_NS), sample.needs) for time_s, sample in reversed(firsts)]
 
 
 def noise(
     periods_s: Floats, levels_db: Floats, model_s: Floats, models_db: tuple[Floats, Floats]
-) -> Chart:
+) -> HistoryChart:
     (least_db, most_db), (first, last) = _NOISE_DB, _NOISE_DECADES
 
     def across(period_s: float) -> float:
@@ -95,7 +96,7 @@ def noise(
             f"{across(x)} {down(y)}" for x, y in zip(xs, ys, strict=True) if np.isfinite(y)
         )
 
-    return Chart(
+    return HistoryChart(
         "",
         [points and f"M{points}" for points in (line(periods_s, row) for row in levels_db)],
         [(across(10.0**power), f"{10.0**power:g}") for power in range(first, last + 1)],

@@ -1,7 +1,6 @@
 """The API's description, and a page of it that needs no script and no internet."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
 import msgspec
@@ -9,9 +8,9 @@ from fastapi import APIRouter, Response
 from fastapi.openapi.utils import get_openapi
 from starlette.routing import BaseRoute
 
-from center.actions.desk import Done
-from center.actions.table import ACTIONS
-from center.console.visit import DOCUMENTS, Visiting, as_json
+from center.console.request_context import DOCUMENTS, Requested, as_json
+from center.operate.actions.context import ActionResult
+from center.operate.actions.table import ACTIONS
 from common.version import __version__
 
 router = APIRouter(include_in_schema=False)
@@ -36,7 +35,7 @@ def describe(routes: Iterable[BaseRoute]) -> dict[str, Any]:
         if (path := getattr(r, "path", "")).startswith(_PREFIXES) and "/actions/" not in path
     ]
     document = get_openapi(title="yure", version=__version__, description=_ABOUT, routes=own)
-    kinds = [*DOCUMENTS, Done, *ACTIONS.values()]
+    kinds = [*DOCUMENTS, ActionResult, *ACTIONS.values()]
     schemas, components = msgspec.json.schema_components(
         kinds, schema_hook=lambda _: {"description": "any"}, ref_template=_REFERENCE
     )
@@ -64,18 +63,11 @@ def describe(routes: Iterable[BaseRoute]) -> dict[str, Any]:
     return document | {"security": [{}, {"token": []}]}
 
 
-@cache
-def description() -> dict[str, Any]:
-    from center.console.app import ROUTERS
-
-    return describe(route for part in ROUTERS for route in part.routes)
-
-
 @router.get("/openapi.json")
-def openapi() -> Response:
-    return as_json(description())
+def openapi(context: Requested) -> Response:
+    return as_json(context.request.app.state.describe_api())
 
 
 @router.get("/docs")
-def docs(visit: Visiting) -> Response:
-    return visit.page("api.html", api=description())
+def docs(context: Requested) -> Response:
+    return context.page("api.html", api=context.request.app.state.describe_api())

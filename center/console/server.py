@@ -12,9 +12,9 @@ from starlette.types import ASGIApp, Message
 
 from center.console.app import create_app
 from center.console.connections import LimitedProtocol, OncePerMinute
-from center.console.visit import Center
-from center.processes.pulse import beat
-from center.processes.tuning import allow_many_files
+from center.console.request_context import ConsoleState
+from center.processes.heartbeat import beat
+from center.processes.interpreter import allow_many_files
 from center.settings import CenterSettings
 from common.settings import split_address
 from common.utc import Clock
@@ -50,16 +50,16 @@ def run_console(
 
 
 async def _serve(server: uvicorn.Server, app: FastAPI, stop: threading.Event) -> None:
-    center: Center = app.state.center
+    center: ConsoleState = app.state.center
     await _warm_up(app)
-    center.painter.keep_learning()
-    listening = asyncio.create_task(center.hub.listen(center.folder))
+    center.contours.keep_learning()
+    listening = asyncio.create_task(center.live.listen(center.folder))
     serving = asyncio.create_task(server.serve())
     while not (stop.is_set() or server.should_exit or serving.done() or listening.done()):
         beat()
         await asyncio.sleep(0.1)
     server.should_exit = True
-    center.hub.close()
+    center.live.close()
     await serving
     if not listening.cancel():
         listening.result()

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 
 import msgspec
 
-from center.documents import EventStation, StationStatus
-from center.drawing.labels import place_labels
-from center.drawing.scales import degrees_text, round_step, ticks
+from center.documents.events import EventStation
+from center.documents.stations import StationStatus
 from center.geo import KM_PER_DEGREE
+from center.language.formatting import degrees_text
+from center.products.plots.labels import place_labels
+from center.products.plots.scales import round_step, ticks
 from common.intensity import CLASSES
 
 WIDTH, HEIGHT = 640, 520

@@ -1,1 +1,4 @@
-"""Strong-motion files. A new format is one file and one line in `readers.py`."""
+"""Turns the bytes of files into records and tables, and back.
+
+A new format of records is one file here, and one line in `readers.py`.
+"""

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from center.formats.claim import LONGEST_GAP_NS
+from center.compute.measures.motion import prepare
+from center.compute.measures.quality.channel import seconds_in
+from center.compute.measures.quality.completeness import missing_reasons
+from center.compute.measures.quality.turning import turn_north
+from center.formats.file_groups import LONGEST_GAP_NS
 from center.formats.pendulum import to_acceleration
 from center.formats.record import LONGEST_RECORD_SAMPLES, Record, Trace
 from center.formats.source import FormatError
-from center.measures.motion import prepare
-from center.measures.quality.channel import seconds_in
-from center.measures.quality.completeness import missing_reasons
-from center.measures.quality.turning import turn_north
 from center.mounting import BOREHOLE, SURFACE, depth_under
 from common import seismometer
 from common.block import COMPONENTS, Floats

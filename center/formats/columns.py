@@ -5,19 +5,20 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from center.formats import table, text
-from center.formats.claim import LONGEST_GAP_NS, Claim
-from center.formats.column_heads import Layout, first_data_line, lay_out
-from center.formats.context import Context, Options
+from center.formats import text
+from center.formats.column_headers import ColumnLayout, first_data_line, lay_out
+from center.formats.file_groups import LONGEST_GAP_NS, FileGroup
+from center.formats.options import Context, Options
 from center.formats.record import (
     LARGEST_GAL,
     LONGEST_RECORD_SAMPLES,
     RATE_LIMITS_HZ,
     Pendulum,
-    Site,
+    SensorSite,
     Trace,
 )
 from center.formats.source import Source
+from center.formats.tables import numbers
 from center.formats.units import cms_per_unit, gal_per_unit
 from common.block import Floats
 from common.utc import SECOND_NS, from_datetime
@@ -30,14 +31,14 @@ def detect(head: bytes) -> bool:
     return b"\0\0" not in head[:64] and first_data_line(text.decode(head).split("\n")) is not None
 
 
-def claims(source: Source, context: Context) -> list[Claim]:
-    return [Claim(f"columns {source.name}")]
+def claims(source: Source, context: Context) -> list[FileGroup]:
+    return [FileGroup(f"columns {source.name}")]
 
 
 def read(source: Source, context: Context) -> list[Trace]:
     lines, options = text.decode(source.read()).split("\n"), context.options
     first = first_data_line(lines) or 0
-    rows = table.Rows(lines[first:], first + 1, source)
+    rows = numbers.Rows(lines[first:], first + 1, source)
     layout = lay_out(lines[:first], rows, options, source)
     columns = sorted(layout.components)
     scales, pendulums = zip(
@@ -55,7 +56,7 @@ def read(source: Source, context: Context) -> list[Trace]:
     breaks = (np.flatnonzero(np.diff(places) > _LONGEST_GAP_S * rate_hz) + 1).tolist()
     return [
         Trace(
-            site=Site(_station(source)),
+            site=SensorSite(_station(source)),
             component=layout.components[column],
             start_ns=(start_ns or 0) + round(int(at[0]) * SECOND_NS / rate_hz),
             rate_hz=rate_hz,
@@ -91,7 +92,7 @@ def _station(source: Source) -> str:
 
 
 def _timing(
-    rows: table.Rows, layout: Layout, options: Options, source: Source
+    rows: numbers.Rows, layout: ColumnLayout, options: Options, source: Source
 ) -> tuple[np.ndarray, float, int | None, tuple[str, ...]]:
     """Each row's sample number, the rate, the start, and notes."""
     if layout.time is None:
@@ -135,12 +136,12 @@ def _rounded_rate(times_s: Floats, step_s: float) -> float | None:
 
 
 def _times(
-    rows: table.Rows, layout: Layout, options: Options, source: Source
+    rows: numbers.Rows, layout: ColumnLayout, options: Options, source: Source
 ) -> tuple[Floats, int | None, tuple[str, ...]]:
     """Seconds from the first row, the date of that if there is one, and notes."""
     assert layout.time is not None
     cells = rows.texts(layout.time)
-    is_dated, times_ns, is_zoneless = any(map(table.is_timestamp, cells[:2])), [], False
+    is_dated, times_ns, is_zoneless = any(map(numbers.is_timestamp, cells[:2])), [], False
     for row, cell in enumerate(cells):
         try:
             if is_dated:

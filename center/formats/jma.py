@@ -3,11 +3,12 @@
 import re
 import unicodedata
 
-from center.formats import table, text
-from center.formats.claim import Claim
-from center.formats.context import Context
-from center.formats.record import JST, Hypocentre, Site, Trace, position
+from center.formats import text
+from center.formats.file_groups import FileGroup
+from center.formats.options import Context
+from center.formats.record import JST, HeaderHypocentre, SensorSite, Trace, position
 from center.formats.source import HEAD_BYTES, Source
+from center.formats.tables import numbers as table
 from common.block import COMPONENTS
 from common.utc import from_iso
 
@@ -21,8 +22,8 @@ def detect(head: bytes) -> bool:
     return bool(_FIRST_LINE.search(text.decode(head)))
 
 
-def claims(source: Source, context: Context) -> list[Claim]:
-    return [Claim(f"jma {source.name}")]
+def claims(source: Source, context: Context) -> list[FileGroup]:
+    return [FileGroup(f"jma {source.name}")]
 
 
 def read(source: Source, context: Context) -> list[Trace]:
@@ -70,7 +71,7 @@ def _parse_header(head: str, source: Source) -> tuple[dict[str, tuple[str, int]]
     raise source.error("the header does not end in the line NS,EW,UD")
 
 
-def _site(fields: dict[str, tuple[str, int]], source: Source) -> Site:
+def _site(fields: dict[str, tuple[str, int]], source: Source) -> SensorSite:
     label = re.split(r"[,;\t]", fields["SITE CODE"][0])[0]
     code = re.match(r"[A-Za-z0-9-]*", label)
     assert code
@@ -81,10 +82,10 @@ def _site(fields: dict[str, tuple[str, int]], source: Source) -> Site:
         if value and degrees[-1] is None:
             raise source.error(f"{key} is {value[:40]!r}, and must be a number of degrees", line)
     name = label[code.end() :].strip()
-    return Site(code[0] or name or source.stem, None, None, name or None, *position(*degrees))
+    return SensorSite(code[0] or name or source.stem, None, None, name or None, *position(*degrees))
 
 
-def _hypocentre(site_line: str) -> Hypocentre | None:
+def _hypocentre(site_line: str) -> HeaderHypocentre | None:
     """After the name: latitude, longitude, depth, magnitude, and the time in spreadsheet days."""
     cells = re.split(r"[;\t]" if re.search(r"[;\t]", site_line) else ",", site_line)[1:]
     numbers = [text.parse_number(cell) for cell in cells if cell.strip()]
@@ -92,4 +93,6 @@ def _hypocentre(site_line: str) -> Hypocentre | None:
     lat, lon = position(lat, lon)
     if lat is None or lon is None or days is None or not 0 < days < 70_000:
         return None
-    return Hypocentre(_DAY_ZERO_NS + round(days * 864_000) * 10**8, lat, lon, depth_km, magnitude)
+    return HeaderHypocentre(
+        _DAY_ZERO_NS + round(days * 864_000) * 10**8, lat, lon, depth_km, magnitude
+    )

@@ -6,10 +6,10 @@ import msgspec
 import numpy as np
 
 from center.formats import text
-from center.formats.claim import Claim
-from center.formats.context import Context
+from center.formats.file_groups import FileGroup
 from center.formats.knet_counts import parse_counts
-from center.formats.record import JST, LARGEST_GAL, Hypocentre, Site, Trace, position
+from center.formats.options import Context
+from center.formats.record import JST, LARGEST_GAL, HeaderHypocentre, SensorSite, Trace, position
 from center.formats.source import Source
 from common.utc import SECOND_NS
 
@@ -32,14 +32,14 @@ _SCALE_FORM = re.compile(rf"({text.NUMBER})\s*\(gal\)\s*/\s*({text.NUMBER})", re
 
 
 class _Header(msgspec.Struct, frozen=True):
-    site: Site
+    site: SensorSite
     component: int
     start_ns: int
     rate_hz: float
     samples: int
     gal_per_count: float
     peak_gal: float | None
-    hypocentre: Hypocentre | None
+    hypocentre: HeaderHypocentre | None
     lines: int
     characters: int
 
@@ -49,10 +49,10 @@ def detect(head: bytes) -> bool:
     return bool(_FIRST_LINE.search(start)) and "station" in start.lower()
 
 
-def claims(source: Source, context: Context) -> list[Claim]:
+def claims(source: Source, context: Context) -> list[FileGroup]:
     header = _parse_header(text.decode(source.head()), source)
     # NIED's components start together, and two earthquakes a minute apart are two records.
-    return [Claim(f"knet {header.site.station} {header.start_ns}")]
+    return [FileGroup(f"knet {header.site.station} {header.start_ns}")]
 
 
 def read(source: Source, context: Context) -> list[Trace]:
@@ -123,7 +123,7 @@ def _parse_header(content: str, source: Source) -> _Header:
     height_m = _known(text.parse_number(values[_HEIGHT][0]))
     rate_hz = text.parse_rate(values[_RATE][0], source, values[_RATE][1])
     return _Header(
-        Site(values[_CODE][0], None, direction[1], None, *position(lat, lon), height_m),
+        SensorSite(values[_CODE][0], None, direction[1], None, *position(lat, lon), height_m),
         direction[0],
         text.parse_time(values[_TIME][0], JST, source, values[_TIME][1]) - PRE_TRIGGER_NS,
         rate_hz,
@@ -146,13 +146,13 @@ def _value(line: str, label: str) -> str:
     return line.expandtabs()[_LABEL_COLUMNS:].strip()
 
 
-def _hypocentre(values: list[tuple[str, int]], source: Source) -> Hypocentre | None:
+def _hypocentre(values: list[tuple[str, int]], source: Source) -> HeaderHypocentre | None:
     lat, lon, depth_km, magnitude = (_known(text.parse_number(value)) for value, _ in values[1:5])
     lat, lon = position(lat, lon)
     if lat is None or lon is None:
         return None
     time_ns = text.parse_time(values[0][0], JST, source, values[0][1])
-    return Hypocentre(time_ns, lat, lon, depth_km, magnitude)
+    return HeaderHypocentre(time_ns, lat, lon, depth_km, magnitude)
 
 
 def _known(number: float | None) -> float | None:

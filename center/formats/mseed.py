@@ -10,12 +10,12 @@ import pymseed
 from numpy.typing import NDArray
 from pymseed import DataEncoding, MiniSEEDError, MS3Record
 
-from center.formats.claim import LONGEST_GAP_NS, Claim
-from center.formats.context import Context, Options
+from center.formats.file_groups import LONGEST_GAP_NS, FileGroup
+from center.formats.options import Context, Options
 from center.formats.pendulum import gain_at
-from center.formats.record import LARGEST_GAL, RATE_LIMITS_HZ, Pendulum, Site, Trace
+from center.formats.record import LARGEST_GAL, RATE_LIMITS_HZ, Pendulum, SensorSite, Trace
 from center.formats.source import FormatError, PassedOver, Source
-from center.formats.stationxml import Channel, ChannelId
+from center.formats.stationxml import ChannelId, ChannelMetadata
 from center.formats.units import cms_per_unit
 from common.utc import SECOND_NS, to_iso
 
@@ -48,9 +48,9 @@ def detect(head: bytes) -> bool:
     return bool(_RECORD_START.match(head)) and is_binary
 
 
-def claims(source: Source, context: Context) -> list[Claim]:
+def claims(source: Source, context: Context) -> list[FileGroup]:
     return [
-        Claim(f"mseed {s.id[0]}.{s.id[1]}", s.start_ns, s.end_ns)
+        FileGroup(f"mseed {s.id[0]}.{s.id[1]}", s.start_ns, s.end_ns)
         for s in _segments(source, unpack=False)[0]
     ]
 
@@ -179,7 +179,7 @@ def _trace(segment: Segment, context: Context, source: Source, losses: list[str]
         network, station, sensor = "", channel.station, channel.sensor
     place = (channel.lat, channel.lon, channel.height_m, channel.depth_m, channel.floor)
     return Trace(
-        site=Site(station, network or None, sensor, channel.name, *place),
+        site=SensorSite(station, network or None, sensor, channel.name, *place),
         component=component,
         start_ns=segment.start_ns,
         rate_hz=segment.rate_hz,
@@ -194,8 +194,8 @@ def _trace(segment: Segment, context: Context, source: Source, losses: list[str]
 
 
 def _scaled(
-    channel: Channel | None, segment: Segment, options: Options, source: Source
-) -> tuple[Channel, float, Pendulum | None]:
+    channel: ChannelMetadata | None, segment: Segment, options: Options, source: Source
+) -> tuple[ChannelMetadata, float, Pendulum | None]:
     """The scale is to gal, or with a pendulum to cm/s."""
     name, instrument = ".".join(segment.id).lstrip("."), segment.id[3][1:2]
     if not (channel and channel.counts_per_unit):
@@ -209,7 +209,7 @@ def _scaled(
                 f"no StationXML gives the sensitivity of {name} on {to_iso(segment.start_ns)[:10]};"
                 f" name that file too, put it in the same folder, or give {flag}"
             )
-        return channel or Channel(segment.id), options.gal_per_count, options.pendulum
+        return channel or ChannelMetadata(segment.id), options.gal_per_count, options.pendulum
     if per_unit := 1.0 if options.takes_any_sensor else channel.gal_per_unit:
         return channel, per_unit / channel.counts_per_unit, None
     if not (per_unit := cms_per_unit(channel.unit or "")):
@@ -223,7 +223,9 @@ def _scaled(
     return channel, per_unit * share / channel.counts_per_unit, pendulum
 
 
-def direction(channel: Channel, source: Source) -> tuple[int, int, float | None, tuple[str, ...]]:
+def direction(
+    channel: ChannelMetadata, source: Source
+) -> tuple[int, int, float | None, tuple[str, ...]]:
     """The component, its sign, its azimuth if it must be rotated, and notes."""
     letter, dip_deg, azimuth_deg = channel.id[3][-1:], channel.dip_deg, channel.azimuth_deg
     is_numbered_vertical = letter in "123" and abs(dip_deg or 0) > 45

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from center.compute.measures.motion import prepare
+from center.compute.measures.quality.channel import CheckedChannel, seconds_in
+from center.compute.measures.quality.flats import find_clipping
 from center.formats.record import Pendulum
-from center.measures.motion import prepare
-from center.measures.quality.channel import Channel, seconds_in
-from center.measures.quality.flats import find_clipping
 from common.block import Floats
 from common.seismometer import BLIND_SAMPLES, HIGHEST_NATURAL_HZ, correction
 
@@ -34,7 +34,7 @@ def gain_at(pendulum: Pendulum, frequency_hz: float) -> float:
     return 1 / math.hypot(1 - ratio**2, 2 * pendulum.damping * ratio)
 
 
-def _find_full_scale(channel: Channel, per_count: float) -> None:
+def _find_full_scale(channel: CheckedChannel, per_count: float) -> None:
     counts = np.abs(np.nan_to_num(channel.gal)) / per_count
     if _NEARLY_FULL_COUNTS[0] <= counts.max() <= _NEARLY_FULL_COUNTS[1]:
         full = np.flatnonzero(counts >= _NEARLY_FULL_COUNTS[0])
@@ -50,7 +50,7 @@ def to_acceleration(
     known = np.isfinite(output)
     if not known.any():
         return output, None
-    channel = Channel(name, output, rate_hz, seconds_in)
+    channel = CheckedChannel(name, output, rate_hz, seconds_in)
     find_clipping(channel)
     if per_count:
         _find_full_scale(channel, per_count)

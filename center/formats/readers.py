@@ -8,10 +8,10 @@ from typing import Self
 
 import msgspec
 
-from center.formats import archives, columns, jma, knet, mseed, shake, win
+from center.formats import archives, columns, jma, knet, mseed, raspberry_shake, win
 from center.formats.assembly import assemble
-from center.formats.claim import Claim, group_files
-from center.formats.context import Context, Options
+from center.formats.file_groups import FileGroup, group_files
+from center.formats.options import Context, Options
 from center.formats.record import Record, Trace
 from center.formats.source import FormatError, PassedOver, Source, find_sources
 
@@ -29,7 +29,7 @@ _COMPANIONS = (
 class _Reader(msgspec.Struct, frozen=True):
     name: str
     detect: Callable[[bytes], bool]
-    claims: Callable[[Source, Context], list[Claim]]
+    claims: Callable[[Source, Context], list[FileGroup]]
     read: Callable[[Source, Context], Sequence[Trace | FormatError]]
 
 
@@ -38,7 +38,12 @@ _READERS = (
     _Reader("K-NET or KiK-net ASCII", knet.detect, knet.claims, knet.read),
     _Reader("WIN or WIN32", win.detect, win.claims, win.read),
     _Reader("JMA CSV", jma.detect, jma.claims, jma.read),
-    _Reader("Raspberry Shake packets", shake.detect, shake.claims, shake.read),
+    _Reader(
+        "Raspberry Shake packets",
+        raspberry_shake.detect,
+        raspberry_shake.claims,
+        raspberry_shake.read,
+    ),
 )
 _LAST_RESORT = _Reader("columns of numbers", columns.detect, columns.claims, columns.read)
 
@@ -62,7 +67,7 @@ class Batch:
         self._context = Context(options or Options())
         self._unpacker = archives.Unpacker(may_be_data)
         self._files: _Group = []
-        self._claims: list[list[Claim]] = []
+        self._claims: list[list[FileGroup]] = []
         self._sort(find_sources(paths))
         self._sort(source for source in given if isinstance(source, Source))
         self._groups = [[self._files[i] for i in group] for group in group_files(self._claims)]

@@ -13,7 +13,7 @@ LONGEST_RECORD_SAMPLES = 20_000_000  # of each component: a day at 200 Hz
 LARGEST_GAL = 1e6
 
 
-class Hypocentre(msgspec.Struct, frozen=True, array_like=True):
+class HeaderHypocentre(msgspec.Struct, frozen=True, array_like=True):
     """As a file's header states it."""
 
     time_ns: int
@@ -23,7 +23,7 @@ class Hypocentre(msgspec.Struct, frozen=True, array_like=True):
     magnitude: float | None
 
 
-class Site(msgspec.Struct, frozen=True):
+class SensorSite(msgspec.Struct, frozen=True):
     """One three-component sensor."""
 
     station: str
@@ -46,7 +46,7 @@ class Pendulum(msgspec.Struct, frozen=True):
 
 
 class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
-    site: Site
+    site: SensorSite
     component: int  # an index into COMPONENTS
     start_ns: int
     rate_hz: float
@@ -58,7 +58,7 @@ class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     notes: tuple[str, ...] = ()
     is_dated: bool = True
     pendulum: Pendulum | None = None
-    hypocentre: Hypocentre | None = None
+    hypocentre: HeaderHypocentre | None = None
 
 
 class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
@@ -80,7 +80,7 @@ class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     sources: tuple[str, ...]
     reasons: tuple[str, ...] = ()  # for what is missing
     notes: tuple[str, ...] = ()  # remarks that cost no samples
-    hypocentre: Hypocentre | None = None
+    hypocentre: HeaderHypocentre | None = None
     is_drill: bool = False
     saturated: tuple[int, int] | None = None  # a seismometer's first and last such sample
     is_accepted: bool = False  # an operator has overruled its flags, so every sample counts

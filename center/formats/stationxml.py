@@ -20,7 +20,7 @@ UNKNOWN_HEIGHT_M = -9999
 ChannelId = tuple[str, str, str, str]  # network, station, location, channel
 
 
-class Channel(msgspec.Struct, frozen=True):
+class ChannelMetadata(msgspec.Struct, frozen=True):
     id: ChannelId
     start_ns: int | None = None
     end_ns: int | None = None
@@ -55,7 +55,7 @@ def detect(head: bytes) -> bool:
     return bool(re.search(r"<(\w+:)?FDSNStationXML\b", text.decode(head)))
 
 
-def read(source: Source) -> list[Channel]:
+def read(source: Source) -> list[ChannelMetadata]:
     try:
         root = ElementTree.fromstring(text.decode(source.read()).lstrip())
     except ParseError as error:
@@ -70,7 +70,9 @@ def read(source: Source) -> list[Channel]:
     ]
 
 
-def _channel(network: Element, station: Element, channel: Element, source: Source) -> Channel:
+def _channel(
+    network: Element, station: Element, channel: Element, source: Source
+) -> ChannelMetadata:
     identity = (
         network.get("code", "").strip(),
         station.get("code", "").strip(),
@@ -95,7 +97,7 @@ def _channel(network: Element, station: Element, channel: Element, source: Sourc
 
     floor = channel.get(f"{{{NAMESPACE}}}floor", "")
     sensitivity = "{*}Response/{*}InstrumentSensitivity/"
-    return Channel(
+    return ChannelMetadata(
         identity,
         time_ns("startDate"),
         time_ns("endDate"),

@@ -7,9 +7,9 @@ from datetime import datetime, tzinfo
 import msgspec
 import numpy as np
 
-from center.formats.claim import Claim
-from center.formats.context import Context
-from center.formats.record import JST, Site, Trace
+from center.formats.file_groups import FileGroup
+from center.formats.options import Context
+from center.formats.record import JST, SensorSite, Trace
 from center.formats.source import FormatError, PassedOver, Source
 from center.formats.win_table import WinChannel
 from common.block import Counts
@@ -36,11 +36,11 @@ def detect(head: bytes) -> bool:
     return second is not None and second.first + 8 <= second.stop < 2**24
 
 
-def claims(source: Source, context: Context) -> list[Claim]:
+def claims(source: Source, context: Context) -> list[FileGroup]:
     times_ns = [second.time_ns for second in _seconds(source.read(), JST, [])]
     if not times_ns:
         raise source.error("it is cut off in its first second")
-    return [Claim(f"win {source.folder}", min(times_ns), max(times_ns))]
+    return [FileGroup(f"win {source.folder}", min(times_ns), max(times_ns))]
 
 
 def read(source: Source, context: Context) -> list[Trace | FormatError]:
@@ -103,7 +103,7 @@ def _describe(numbers: list[int], source: Source, context: Context) -> dict[int,
             f"no channel table lists {_listed(numbers)}; name the table too, or put it in the same "
             "folder. For one accelerometer, --gal-per-count will do"
         )
-    site = Site(f"{numbers[0]:04X}")
+    site = SensorSite(f"{numbers[0]:04X}")
     notes = ("there is no channel table, so channels are taken in the order of their numbers",)
     return {
         n: WinChannel(site, c, scale, context.options.pendulum, notes)

@@ -5,7 +5,7 @@ import re
 import msgspec
 
 from center.formats import text
-from center.formats.record import Pendulum, Site, position
+from center.formats.record import Pendulum, SensorSite, position
 from center.formats.source import Source
 from center.formats.units import gal_per_unit
 
@@ -18,7 +18,7 @@ _NUMBER_COLUMNS = {8: "sensitivity", 10: "period", 11: "damping", 12: "gain", 13
 
 
 class WinChannel(msgspec.Struct, frozen=True):
-    site: Site
+    site: SensorSite
     component: int | None  # None if it is no component of ground motion
     scale: float  # to gal, or with a pendulum to cm/s or cm
     pendulum: Pendulum | None = None
@@ -40,7 +40,7 @@ def read(source: Source) -> dict[int, WinChannel]:
     except UnicodeDecodeError:
         content = text.decode(data)
     channels: dict[int, WinChannel] = {}
-    sites: dict[str, Site] = {}
+    sites: dict[str, SensorSite] = {}
     for number, line in enumerate(content.splitlines(), 1):
         cells = line.partition("#")[0].split()
         if not cells or (not channels and sum(map(bool, map(text.is_number, cells))) < 5):
@@ -53,12 +53,12 @@ def read(source: Source) -> dict[int, WinChannel]:
                 text.parse_number("".join(cells[i : i + 1])) for i in (13, 14, 15)
             )
             name = "".join(cells[18:19]) or None
-            sites[cells[3]] = Site(cells[3], None, None, name, *position(lat, lon), height_m)
+            sites[cells[3]] = SensorSite(cells[3], None, None, name, *position(lat, lon), height_m)
         channels[int(cells[0], 16)] = _channel(cells, sites[cells[3]], source, number)
     return channels
 
 
-def _channel(cells: list[str], site: Site, source: Source, line: int) -> WinChannel:
+def _channel(cells: list[str], site: SensorSite, source: Source, line: int) -> WinChannel:
     unit, name = cells[8].lower(), cells[4]
     direction = re.fullmatch(r"(.*?)(NS|EW|UD|[NEUZVXY])", name, re.I)
     in_gal = gal_per_unit(unit)

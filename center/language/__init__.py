@@ -1,1 +1,1 @@
-"""Japanese and English, for pages and alerts."""
+"""Words, numbers and times as people read them, in English or Japanese."""

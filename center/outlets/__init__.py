@@ -1,1 +1,1 @@
-"""Where news leaves the center: alerts, telegrams and the published folder."""
+"""What leaves the center: alerts, published files, and samples for other tools and centers."""

@@ -1,1 +1,1 @@
-"""How the center's processes are started, kept running and heard from."""
+"""The table of the center's processes, and how each is started, watched and kept running."""

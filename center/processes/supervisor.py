@@ -12,9 +12,8 @@ from pathlib import Path
 
 import msgspec
 
-from center.processes.pulse import address_of
-from center.processes.spawning import role_command
-from center.processes.table import Watched
+from center.processes.heartbeat import address_of
+from center.processes.table import Watched, process_command
 from common.systemd import Watchdog
 
 log = logging.getLogger(__name__)
@@ -22,13 +21,13 @@ log = logging.getLogger(__name__)
 _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.5, 15.0
 _STEADY_S, _ASKED_EVERY_S = 60.0, 2.0
 _STOP_PATIENCE_S = 5.0
-_START_S = 60  # more patience for its first pulse, as it may have loops to compile
+_START_S = 60  # more patience for its first heartbeat, as it may have loops to compile
 
 
 class _Child:
     def __init__(self, role: str, watched: Watched, folder: Path) -> None:
         self._watched = watched
-        self._role, self._command = role, role_command(role, folder)
+        self._role, self._command = role, process_command(role, folder)
         self._has_failed = False
         self._process: subprocess.Popen[bytes] | None = None
         self._line: socket.socket | None = None
@@ -100,23 +99,23 @@ def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threa
             wanted.extend([pair for pair in roles().items() if pair not in wanted])
 
     threading.Thread(target=keep_asking, daemon=True).start()
-    with socket.socket(socket.AF_UNIX) as desk:
+    with socket.socket(socket.AF_UNIX) as listener:
         try:
-            desk.bind(address_of(folder))
-            desk.listen(64)
+            listener.bind(address_of(folder))
+            listener.listen(64)
         except OSError as error:
             log.error("the status will not tell of the center's processes: %s", error)
-        is_listening = bool(desk.getsockname())
+        is_listening = bool(listener.getsockname())
         try:
             while not stop.is_set():
                 children += [_Child(*pair, folder) for pair in wanted[len(children) :]]
                 for child in children:
                     child.keep_running(time.monotonic())
                 watchdog.feed(time.monotonic())
-                if select.select([desk] * is_listening, [], [], 0.1)[0]:
-                    _answer(desk, children)
+                if select.select([listener] * is_listening, [], [], 0.1)[0]:
+                    _answer(listener, children)
         finally:
-            desk.close()
+            listener.close()
             for child in children:
                 child.ask_to_stop()
             deadline_s = time.monotonic() + _STOP_PATIENCE_S
@@ -124,7 +123,7 @@ def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threa
                 child.wait(deadline_s)
 
 
-def _answer(desk: socket.socket, children: list[_Child]) -> None:
+def _answer(listener: socket.socket, children: list[_Child]) -> None:
     troubles = [trouble for child in children for trouble in child.troubles(time.monotonic())]
-    with suppress(OSError), desk.accept()[0] as asker:
+    with suppress(OSError), listener.accept()[0] as asker:
         asker.send(msgspec.json.encode(list(dict.fromkeys(troubles))), socket.MSG_DONTWAIT)

@@ -1,1 +1,1 @@
-"""Maps, analyses and reports: from tables, files or the store to figures and files."""
+"""What is made of an event: plots, maps, analyses, the report, replays and exported files."""

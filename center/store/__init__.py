@@ -1,1 +1,1 @@
-"""All that a center keeps, and all its SQL. docs/formats.md has the layout."""
+"""All that a center keeps, and all its SQL. Samples leave it only through `reader.py`."""

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import msgspec
 
-from center.documents import AuditEntry
+from center.documents.logs import AuditEntry
 from center.store.database import Database
 from common.utc import to_iso
 
@@ -17,7 +17,7 @@ class Role(StrEnum):
     OPERATOR = "operator"
 
 
-class Holder(msgspec.Struct, frozen=True):
+class Identity(msgspec.Struct, frozen=True):
     name: str
     role: Role
     is_token: bool = False
@@ -38,23 +38,23 @@ class Access:
     def transaction(self) -> AbstractContextManager[None]:
         return self._db.transaction()
 
-    def holders(self) -> list[Holder]:
+    def holders(self) -> list[Identity]:
         rows = self._db.rows(
             "SELECT name, role, 0, is_locked FROM accounts "
             "UNION ALL SELECT name, role, 1, is_locked FROM passes WHERE is_token ORDER BY 3, 1"
         )
-        return [Holder(row[0], Role(row[1]), bool(row[2]), bool(row[3])) for row in rows]
+        return [Identity(row[0], Role(row[1]), bool(row[2]), bool(row[3])) for row in rows]
 
     def role_of(self, name: str) -> Role | None:
         return next((h.role for h in self.holders() if h.name.lower() == name.lower()), None)
 
-    def account(self, name: str) -> tuple[Holder, str] | None:
+    def account(self, name: str) -> tuple[Identity, str] | None:
         """With its password's hash."""
         sql = "SELECT name, role, is_locked, password FROM accounts WHERE name = ?"
         row = self._db.row(sql, name)
-        return (Holder(row[0], Role(row[1]), False, bool(row[2])), row[3]) if row else None
+        return (Identity(row[0], Role(row[1]), False, bool(row[2])), row[3]) if row else None
 
-    def put_account(self, holder: Holder, password: str) -> None:
+    def put_account(self, holder: Identity, password: str) -> None:
         values = holder.name, holder.role.value, password
         self._db.rows("INSERT INTO accounts VALUES (?, ?, ?, 0)", *values)
         self._db.rows("DELETE FROM attempts WHERE name = ? AND NOT has_passed", holder.name)
@@ -86,19 +86,19 @@ class Access:
             self._db.rows("DELETE FROM accounts WHERE name = ? RETURNING 1", name) or passes
         )
 
-    def add_pass(self, digest: str, holder: Holder, ends_s: float | None) -> None:
+    def add_pass(self, digest: str, holder: Identity, ends_s: float | None) -> None:
         values = (digest, holder.name, holder.role.value, holder.is_token, ends_s)
         self._db.rows("INSERT INTO passes VALUES (?, ?, ?, ?, ?, 0, 0)", *values)
 
-    def holder_of(self, digest: str, now_s: float) -> Holder | None:
+    def holder_of(self, digest: str, now_s: float) -> Identity | None:
         sql = "SELECT name, role, is_token FROM passes WHERE digest = ? AND NOT is_locked"
         row = self._db.row(f"{sql} AND coalesce(ends_s > ?, 1)", digest, now_s)
-        return Holder(row[0], Role(row[1]), bool(row[2])) if row else None
+        return Identity(row[0], Role(row[1]), bool(row[2])) if row else None
 
-    def display_of(self, digest: str) -> Holder | None:
+    def display_of(self, digest: str) -> Identity | None:
         """Whether or not its login has ended."""
         row = self._db.row("SELECT name FROM passes WHERE digest = ? AND is_display", digest)
-        return Holder(row[0], Role.VIEWER) if row else None
+        return Identity(row[0], Role.VIEWER) if row else None
 
     def make_display(self, digest: str) -> None:
         self._db.rows("UPDATE passes SET is_display = 1 WHERE digest = ?", digest)

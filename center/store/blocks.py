@@ -10,10 +10,11 @@ from pathlib import Path
 
 import msgspec
 
+from center.errors import StoreError
 from center.store import schema
 from center.store.arrivals import Arrivals, Arrived
 from center.store.changes import Change
-from center.store.database import Database, StoreError
+from center.store.database import Database
 from common.block import place_of
 from common.errors import cause
 from common.files import sync_folder
@@ -29,25 +30,25 @@ _OPEN_FILES, _IDLE_S = 8, 60.0
 _repair_decoder = msgspec.msgpack.Decoder(Repair)
 
 
-class Arrival(msgspec.Struct, frozen=True):
+class NewBlock(msgspec.Struct, frozen=True):
     station: str
     run: Run  # of one block
     hour: int  # since 1970; names the file
     block: bytes
 
     @classmethod
-    def of(cls, station: str, block: bytes, now_ns: int) -> "Arrival":
+    def of(cls, station: str, block: bytes, now_ns: int) -> "NewBlock":
         (run, is_set), now_s = place_of(block), now_ns // SECOND_NS
         is_trusted = is_set and run.start_s < now_s + _FURTHEST_AHEAD_S
         return cls(station, run, (run.start_s if is_trusted else now_s) // HOUR_S, block)
 
 
-def insert(file: Database, arrivals: Iterable[Arrival]) -> None:
+def insert(file: Database, arrivals: Iterable[NewBlock]) -> None:
     rows = ((a.run.start_s, a.station, a.run.epoch, a.run.first, a.block) for a in arrivals)
     file.run_for_each("INSERT OR IGNORE INTO blocks VALUES (?, ?, ?, ?, ?)", rows)
 
 
-class Blocks:
+class BlockStore:
     def __init__(self, folder: Path, catalogue: Database, arrivals: Arrivals) -> None:
         self._folder = folder / BLOCKS_FOLDER
         self._db, self._arrivals = catalogue, arrivals
@@ -58,9 +59,9 @@ class Blocks:
         while self._files:
             self._files.popitem()[1].close()
 
-    def write(self, arrivals: Iterable[Arrival]) -> None:
+    def write(self, arrivals: Iterable[NewBlock]) -> None:
         """Commit the blocks to their files. Follow it with `index_all` in the catalogue."""
-        by_hour: dict[int, list[Arrival]] = {}
+        by_hour: dict[int, list[NewBlock]] = {}
         for arrival in arrivals:
             by_hour.setdefault(arrival.hour, []).append(arrival)
         for hour, of_hour in by_hour.items():
@@ -68,7 +69,7 @@ class Blocks:
             with file.transaction():
                 insert(file, of_hour)
 
-    def index_all(self, arrivals: Iterable[Arrival]) -> list[Change]:
+    def index_all(self, arrivals: Iterable[NewBlock]) -> list[Change]:
         """Add the blocks to the runs. Returns where in time they lie."""
         runs: dict[tuple[str, int, int], list[Run]] = {}
         for arrival in arrivals:

@@ -23,7 +23,7 @@ class Change(msgspec.Struct, frozen=True, order=True):
         return Change(self.start_ns - by_ns, self.end_ns - by_ns, self.of_records)
 
 
-class Changes:
+class ChangeFeed:
     def __init__(self, catalogue: Database) -> None:
         self._db = catalogue
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import msgspec
 
-from center.documents import CommandEntry
+from center.documents.logs import CommandEntry
 from center.store.database import Database
 from common.utc import to_iso
-from common.wire import CHANGES, Action, Command, Progress
+from common.wire import CHANGES, Command, CommandKind, CommandProgress
 
 CHANGED = "commands"  # the counter that tells ingest to look
 FETCH_PREFIX = "command-"  # before a number, it stands in a request for the event
@@ -18,16 +18,16 @@ _COLUMNS = (
 )
 
 
-class Order(msgspec.Struct, frozen=True):
+class StoredCommand(msgspec.Struct, frozen=True):
     number: int  # for people
     id: int  # random, so that a restored or second center never repeats one
     station: str
-    action: Action
+    action: CommandKind
     arguments: tuple[str, ...]
     made_ns: int
     made_by: str
     rollout: int | None
-    progress: Progress
+    progress: CommandProgress
     text: str
     changed_ns: int
 
@@ -37,7 +37,7 @@ class Order(msgspec.Struct, frozen=True):
 
     @property
     def entry(self) -> CommandEntry:
-        shown = () if self.action is Action.UPDATE else self.arguments
+        shown = () if self.action is CommandKind.UPDATE else self.arguments
         return CommandEntry(
             self.number, self.station, self.action.value, shown, to_iso(self.made_ns),
             self.made_by, self.progress.value, self.text, to_iso(self.changed_ns),
@@ -65,13 +65,13 @@ class Commands:
     def add(
         self,
         station: str,
-        action: Action,
+        action: CommandKind,
         arguments: tuple[str, ...],
         by: str,
         now_ns: int,
         rollout: int | None = None,
     ) -> int:
-        progress = Progress.QUEUED if rollout is None else Progress.HELD
+        progress = CommandProgress.QUEUED if rollout is None else CommandProgress.HELD
         row = self._db.row(
             f"INSERT INTO commands ({_COLUMNS}) VALUES (NULL, ?, ?, ?, ?, ?5, ?, ?, ?, '', ?5) "
             "RETURNING number",
@@ -80,20 +80,20 @@ class Commands:
         )  # fmt: skip
         return int(row[0])
 
-    def advance(self, number: int, progress: Progress, text: str, now_ns: int) -> None:
+    def advance(self, number: int, progress: CommandProgress, text: str, now_ns: int) -> None:
         self._db.rows(
             "UPDATE commands SET progress = ?1, text = ?2, changed_ns = ?3, is_over = ?4 "
             "WHERE number = ?5 AND (progress, text) != (?1, ?2)",
             progress.value, text, now_ns, progress.is_over, number,
         )  # fmt: skip
 
-    def find(self, number: int) -> Order | None:
+    def find(self, number: int) -> StoredCommand | None:
         return next(iter(self._select("number = ?", number)), None)
 
-    def with_id(self, station: str, identity: int) -> Order | None:
+    def with_id(self, station: str, identity: int) -> StoredCommand | None:
         return next(iter(self._select("id = ? AND station = ?", identity, station)), None)
 
-    def open(self, station: str | None = None) -> list[Order]:
+    def open(self, station: str | None = None) -> list[StoredCommand]:
         """Oldest first."""
         if station is None:
             return self._select("NOT is_over ORDER BY number")
@@ -101,14 +101,14 @@ class Commands:
 
     def due(self, station: str) -> list[Command]:
         """All that can go at once, and the oldest of those that change the station."""
-        orders = [o for o in self.open(station) if o.progress is not Progress.HELD]
+        orders = [o for o in self.open(station) if o.progress is not CommandProgress.HELD]
         changes = [order for order in orders if order.action in CHANGES]
         # One that the station has begun keeps its turn.
-        changes.sort(key=lambda order: order.progress is Progress.QUEUED)
-        others = [o for o in orders if o.action not in (*CHANGES, Action.FETCH)]
+        changes.sort(key=lambda order: order.progress is CommandProgress.QUEUED)
+        others = [o for o in orders if o.action not in (*CHANGES, CommandKind.FETCH)]
         return [order.command for order in (*others, *changes[:1])]
 
-    def newest(self, count: int, station: str | None = None) -> list[Order]:
+    def newest(self, count: int, station: str | None = None) -> list[StoredCommand]:
         if station is None:
             return self._select("TRUE ORDER BY number DESC LIMIT ?", count)
         return self._select("station = ? ORDER BY number DESC LIMIT ?", station, count)
@@ -130,7 +130,7 @@ class Commands:
         )
         return self._db.row(sql) is not None
 
-    def last_rollout(self) -> tuple[Rollout, list[Order]] | None:
+    def last_rollout(self) -> tuple[Rollout, list[StoredCommand]] | None:
         sql = "SELECT id, release, made_ns, first, soak_s, halted FROM rollouts ORDER BY id DESC"
         row = self._db.row(f"{sql} LIMIT 1")
         return (Rollout(*row), self._select("rollout = ? ORDER BY number", row[0])) if row else None
@@ -142,11 +142,13 @@ class Commands:
         sql = "SELECT substr(payload, ?, ?) FROM rollouts WHERE id = ?"
         return bytes(self._db.row(sql, min(offset, 2**30) + 1, size_bytes, rollout)[0] or b"")
 
-    def _select(self, condition: str, *parameters: object) -> list[Order]:
+    def _select(self, condition: str, *parameters: object) -> list[StoredCommand]:
         sql = f"SELECT {_COLUMNS} FROM commands WHERE {condition}"
         return [_order(row) for row in self._db.rows(sql, *parameters)]
 
 
-def _order(row: Any) -> Order:
-    values = dict(zip(Order.__struct_fields__, row, strict=True))
-    return msgspec.convert(values | {"arguments": msgspec.json.decode(values["arguments"])}, Order)
+def _order(row: Any) -> StoredCommand:
+    values = dict(zip(StoredCommand.__struct_fields__, row, strict=True))
+    return msgspec.convert(
+        values | {"arguments": msgspec.json.decode(values["arguments"])}, StoredCommand
+    )

@@ -13,21 +13,13 @@ from urllib.parse import quote
 
 import sqlite_utils
 
-from common.errors import YureError
+from center.errors import NewerStoreError, StoreError
 from common.files import sync_folder
 
 _BUSY_S = 10.0
 _LOG_BYTES = 4 * 2**20  # a longer log is checkpointed, and SQLite then cuts it back to this
 
 Migrations = Sequence[Sequence[str]]  # the statements that lead to version 1, 2, ...
-
-
-class StoreError(YureError):
-    """The disk is full or failing, or a file is missing or damaged."""
-
-
-class NewerStoreError(StoreError):
-    pass
 
 
 class Database:

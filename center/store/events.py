@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from center.documents import Event, EventSummary
+from center.documents.events import Event, EventSummary
 from center.store.database import Database
 from common.utc import LATEST_NS, SECOND_NS, ceil_second
 
@@ -42,7 +42,7 @@ class Onset(msgspec.Struct, frozen=True, array_like=True, order=True):
     left_out_until_ns: int | None = None  # its samples up to here do not count for the event
 
     @property
-    def is_summons(self) -> bool:
+    def is_agency_request(self) -> bool:
         """No trigger, but the time when an earthquake that an agency reports was due."""
         return not self.station
 
@@ -81,8 +81,8 @@ class Grouping(msgspec.Struct, frozen=True):
         return min(end_ns, self.limit_ns or end_ns)
 
     @property
-    def is_summoned(self) -> bool:
-        return any(onset.is_summons for onset in self.onsets)
+    def is_called_by_agency(self) -> bool:
+        return any(onset.is_agency_request for onset in self.onsets)
 
 
 Stalled = dict[str, int]  # for each station that was given up on, a digest of how far it had come

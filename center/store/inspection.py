@@ -8,13 +8,14 @@ from pathlib import Path
 
 import msgspec
 
-from center.documents import Event
+from center.documents.events import Event
+from center.errors import NewerStoreError, StoreError
 from center.store import schema
-from center.store.blocks import BLOCKS_FOLDER, HOUR_S, Arrival, Blocks, insert
-from center.store.database import Database, NewerStoreError, StoreError
+from center.store.blocks import BLOCKS_FOLDER, HOUR_S, BlockStore, NewBlock, insert
+from center.store.database import Database
 from common.block import BlockError, unpack_block
 from common.spans import Run, SpanSet
-from common.wire import Record
+from common.wire import TriggerRecord
 
 _ROWS = 2000
 _MOST_UNREADABLE = 200_000  # rows in a row, after which a file is taken to have ended
@@ -36,7 +37,7 @@ def file_fault(path: Path) -> str | None:
 
 
 class Inspection:
-    def __init__(self, folder: Path, catalogue: Database, blocks: Blocks) -> None:
+    def __init__(self, folder: Path, catalogue: Database, blocks: BlockStore) -> None:
         self._folder, self._db, self._blocks = folder, catalogue, blocks
 
     def hours(self) -> list[int]:
@@ -57,7 +58,7 @@ class Inspection:
                 state.bad_rows.append(rowid)
         return state
 
-    def rows(self, hour: int) -> Iterator[tuple[int, Arrival | None]]:
+    def rows(self, hour: int) -> Iterator[tuple[int, NewBlock | None]]:
         """All that can be read, also around damaged pages. None is a row that is not sound."""
         try:
             file = Database(self._blocks.path_of(hour), schema.PARTITION)
@@ -110,7 +111,7 @@ class Inspection:
 
     def bad_records(self) -> list[tuple[int, str]]:
         rows = self._each("records", "station, CAST(record AS BLOB)")
-        return [(row[0], row[1]) for row in rows if not _decodes(row[2], Record)]
+        return [(row[0], row[1]) for row in rows if not _decodes(row[2], TriggerRecord)]
 
     def bad_events(self) -> list[str]:
         rows = self._each("events", "id, CAST(document AS BLOB)")
@@ -132,15 +133,15 @@ class Inspection:
 
 def _arrival(
     hour: int, second: int, station: bytes | None, epoch: int, sequence: int, block: bytes | None
-) -> Arrival | None:
+) -> NewBlock | None:
     with suppress(BlockError, UnicodeDecodeError):
         run = unpack_block(block or b"")[0].run
         if station and block and (run.start_s, run.epoch, run.first) == (second, epoch, sequence):
-            return Arrival(station.decode(), run, hour, block)
+            return NewBlock(station.decode(), run, hour, block)
     return None
 
 
-def _decodes(data: bytes, kind: type[Record] | type[Event]) -> bool:
+def _decodes(data: bytes, kind: type[TriggerRecord] | type[Event]) -> bool:
     try:
         if kind is Event:
             msgspec.json.decode(zlib.decompress(data), type=kind)

@@ -5,15 +5,16 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from center.documents import AlertEntry
+from center.documents.logs import AlertEntry
+from center.errors import StoreError
 from center.store import schema
-from center.store.database import Database, StoreError
+from center.store.database import Database
 from common.utc import to_iso
 
 Told = TypeVar("Told")
 
 
-class Letter(msgspec.Struct, frozen=True):
+class AlertMessage(msgspec.Struct, frozen=True):
     title: str
     body: str
     document: dict[str, Any]  # for a webhook
@@ -23,10 +24,10 @@ class Letter(msgspec.Struct, frozen=True):
     expires_ns: int | None = None  # a warning that comes after the shaking misleads
 
 
-class Posted(msgspec.Struct, frozen=True):
+class QueuedAlert(msgspec.Struct, frozen=True):
     id: int
     made_ns: int
-    letter: Letter
+    alert: AlertMessage
 
 
 class Outbox:
@@ -67,7 +68,9 @@ class Outbox:
     def forget_told(self, recipient: str, subject: str) -> None:
         self._db.rows("DELETE FROM told WHERE recipient = ? AND subject = ?", recipient, subject)
 
-    def post(self, recipient: str, label: str, subject: str, letter: Letter, now_ns: int) -> int:
+    def post(
+        self, recipient: str, label: str, subject: str, alert: AlertMessage, now_ns: int
+    ) -> int:
         self._db.rows(
             "UPDATE letters SET state = 'replaced' "
             "WHERE state = 'waiting' AND recipient = ? AND subject = ?",
@@ -78,12 +81,12 @@ class Outbox:
             "INSERT INTO letters (id, recipient, label, subject, made_ns, letter, state) "
             "SELECT max(coalesce(max(id), 0) + 1, ?4 / 1000000), ?1, ?2, ?3, ?4, ?5, 'waiting' "
             "FROM letters RETURNING id",
-            recipient, label, subject, now_ns, msgspec.json.encode(letter).decode(),
+            recipient, label, subject, now_ns, msgspec.json.encode(alert).decode(),
         )  # fmt: skip
         return int(row[0])
 
     def recipients_waiting(self) -> dict[str, int]:
-        """With the newest letter of each."""
+        """With the newest alert of each."""
         sql = "SELECT recipient, max(id) FROM letters WHERE state = 'waiting' GROUP BY recipient"
         return dict(self._db.rows(sql))
 
@@ -91,7 +94,7 @@ class Outbox:
         sql = "SELECT 1 FROM letters WHERE state = 'waiting' AND recipient = ? AND subject = ?"
         return self._db.row(sql, recipient, subject) is not None
 
-    def next_for(self, recipient: str) -> Posted | None:
+    def next_for(self, recipient: str) -> QueuedAlert | None:
         """Warnings first, then earthquakes. One that has failed may be the cause, so it waits."""
         row = self._db.row(
             "SELECT id, made_ns, letter FROM letters WHERE state = 'waiting' AND recipient = ? "
@@ -99,7 +102,11 @@ class Outbox:
             "json_extract(letter, '$.shaken_ns') IS NULL, id LIMIT 1",
             recipient,
         )
-        return Posted(row[0], row[1], msgspec.json.decode(row[2], type=Letter)) if row else None
+        return (
+            QueuedAlert(row[0], row[1], msgspec.json.decode(row[2], type=AlertMessage))
+            if row
+            else None
+        )
 
     def note_attempt(self, identity: int, error: str | None) -> None:
         self._db.rows(
@@ -109,7 +116,7 @@ class Outbox:
         )  # fmt: skip
 
     def expire(self, before_ns: int, now_ns: int) -> None:
-        """It writes only if one is due, as it is asked at every turn while a letter waits."""
+        """It writes only if one is due, as it is asked at every turn while an alert waits."""
         due = "state = 'waiting' AND (made_ns < ? OR json_extract(letter, '$.expires_ns') < ?)"
         if self._db.row(f"SELECT 1 FROM letters WHERE {due}", before_ns, now_ns):
             self._db.rows(f"UPDATE letters SET state = 'expired' WHERE {due}", before_ns, now_ns)

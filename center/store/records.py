@@ -7,9 +7,9 @@ from msgspec.structs import replace
 
 from center.store.database import Database
 from common.utc import SECOND_NS
-from common.wire import LONGEST_RECORD_S, MAX_TRIGGERS, Ending, Record, RecordId
+from common.wire import LONGEST_RECORD_S, MAX_TRIGGERS, Ending, RecordId, TriggerRecord
 
-_decoder = msgspec.msgpack.Decoder(Record)
+_decoder = msgspec.msgpack.Decoder(TriggerRecord)
 
 
 class Imported(msgspec.Struct, frozen=True):
@@ -23,11 +23,11 @@ class Imported(msgspec.Struct, frozen=True):
     magnitude: float | None = None
 
 
-class Records:
+class RecordStore:
     def __init__(self, catalogue: Database) -> None:
         self._db = catalogue
 
-    def put(self, station: str, record: Record) -> list[Record]:
+    def put(self, station: str, record: TriggerRecord) -> list[TriggerRecord]:
         """Keep the newest version. Returns it if it is news, and the old one if its times moved."""
         row = self._db.row(
             "SELECT record FROM records WHERE station = ? AND epoch = ? AND number = ?",
@@ -59,7 +59,7 @@ class Records:
         row = self._db.row(sql, station, time_ns)
         return int(row[0]) if row else None
 
-    def _move_triggers(self, station: str, before: Record, after: Record) -> None:
+    def _move_triggers(self, station: str, before: TriggerRecord, after: TriggerRecord) -> None:
         for old, new in zip(before.triggers, after.triggers, strict=False):
             values = (station, old.time_ns, new.time_ns)
             for sql in (
@@ -69,7 +69,7 @@ class Records:
             ):
                 self._db.rows(sql, *values)
 
-    def put_imported(self, station: str, record: Record, imported: Imported) -> None:
+    def put_imported(self, station: str, record: TriggerRecord, imported: Imported) -> None:
         self._write(station, record, msgspec.msgpack.encode(imported))
 
     def has_epoch(self, station: str, epoch: int) -> bool:
@@ -101,7 +101,7 @@ class Records:
             start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns, start_ns,
         )  # fmt: skip
 
-    def close_others(self, station: str, still_open: RecordId | None) -> list[Record]:
+    def close_others(self, station: str, still_open: RecordId | None) -> list[TriggerRecord]:
         """End the records that are open here, and that the station no longer knows of."""
         rows = self._db.rows(
             "SELECT record FROM records INDEXED BY records_open WHERE station = ? AND is_open",
@@ -112,11 +112,11 @@ class Records:
             self._write(station, replace(record, ending=Ending.INTERRUPTED))
         return abandoned
 
-    def newest(self, station: str, count: int) -> list[Record]:
+    def newest(self, station: str, count: int) -> list[TriggerRecord]:
         sql = "SELECT record FROM records WHERE station = ? ORDER BY start_ns DESC LIMIT ?"
         return [_decoder.decode(row[0]) for row in self._db.rows(sql, station, count)]
 
-    def of_station(self, station: str, start_ns: int, end_ns: int) -> list[Record]:
+    def of_station(self, station: str, start_ns: int, end_ns: int) -> list[TriggerRecord]:
         """Those that touch the window, in the order of time."""
         rows = self._db.rows(
             "SELECT record FROM records WHERE station = ? AND start_ns BETWEEN ? AND ? "
@@ -125,20 +125,20 @@ class Records:
         )  # fmt: skip
         return [_decoder.decode(row[0]) for row in rows]
 
-    def page(self, after: int, count: int) -> tuple[int, list[tuple[str, Record]]]:
+    def page(self, after: int, count: int) -> tuple[int, list[tuple[str, TriggerRecord]]]:
         """Those that stations have closed, and what to go on from."""
         sql = "SELECT rowid, station, record FROM records WHERE rowid > ? AND NOT is_open"
         rows = self._db.rows(f"{sql} AND imported IS NULL ORDER BY rowid LIMIT ?", after, count)
         return rows[-1][0] if rows else after, [(row[1], _decoder.decode(row[2])) for row in rows]
 
-    def between(self, start_ns: int, end_ns: int) -> dict[str, list[Record]]:
+    def between(self, start_ns: int, end_ns: int) -> dict[str, list[TriggerRecord]]:
         """Those that touch the window, for each station in the order of time."""
         rows = self._db.rows(
             "SELECT station, record FROM records WHERE start_ns BETWEEN ? AND ? AND end_ns >= ? "
             "ORDER BY start_ns, epoch, number",
             start_ns - LONGEST_RECORD_S * SECOND_NS, end_ns, start_ns,
         )  # fmt: skip
-        records: dict[str, list[Record]] = {}
+        records: dict[str, list[TriggerRecord]] = {}
         for station, packed in rows:
             records.setdefault(station, []).append(_decoder.decode(packed))
         return records
@@ -151,7 +151,7 @@ class Records:
     def last_triggers_ns(self) -> dict[str, int]:
         return dict(self._db.rows("SELECT station, time_ns FROM last_triggers"))
 
-    def _write(self, station: str, record: Record, imported: bytes | None = None) -> None:
+    def _write(self, station: str, record: TriggerRecord, imported: bytes | None = None) -> None:
         self._db.rows(
             "INSERT OR REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
             station, record.id.epoch, record.id.number, record.start_ns, record.end_ns,

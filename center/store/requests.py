@@ -6,7 +6,7 @@ import msgspec
 
 from center.store.database import Database
 from common.spans import Span
-from common.wire import Answer, Request
+from common.wire import Request, RequestAnswer
 
 _COLUMNS = "station, id, start_ns, end_ns, answer"
 _UNDONE_AT_ONCE = 32
@@ -54,7 +54,7 @@ class Requests:
         )  # fmt: skip
         return [_asked(row) for row in rows]
 
-    def file_answer(self, station: str, answer: Answer) -> bool:
+    def file_answer(self, station: str, answer: RequestAnswer) -> bool:
         """Returns whether it answers the request as that now stands."""
         request = answer.request
         rows = self._db.rows(

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import msgspec
 from msgspec.structs import replace
 
-from center.documents import Event, Overruling
+from center.documents.events import Event, Overruling
 from center.store.database import Database
 from center.store.events import Cause, Grouping, Onset
 
 
 def triggers_in(onsets: Sequence[Onset]) -> int:
-    real = (onset for onset in onsets if onset.is_trigger and not onset.is_summons)
+    real = (onset for onset in onsets if onset.is_trigger and not onset.is_agency_request)
     return sum(onset.cause is Cause.WAVES for onset in real)
 
 
@@ -57,7 +57,7 @@ class Ruling(msgspec.Struct, frozen=True):
         return by_itself or self.is_confirmed
 
 
-class Seam(msgspec.Struct, frozen=True):
+class RegroupMark(msgspec.Struct, frozen=True):
     """Where an operator has cut an event in two, or joined a later one to an earlier."""
 
     is_cut: bool
@@ -133,12 +133,15 @@ class Rulings:
         dismissed = None if dismissed is None else min(dismissed, triggers_in(onsets))
         self.put(event, replace(own, dismissed_triggers=dismissed, split_from=parent.id, shocks=()))
 
-    def seams(self, start_ns: int, end_ns: int) -> list[Seam]:
+    def marks(self, start_ns: int, end_ns: int) -> list[RegroupMark]:
         sql = "SELECT seam FROM seams WHERE time_ns BETWEEN ? AND ? ORDER BY rowid"
-        return [msgspec.json.decode(r[0], type=Seam) for r in self._db.rows(sql, start_ns, end_ns)]
+        return [
+            msgspec.json.decode(r[0], type=RegroupMark)
+            for r in self._db.rows(sql, start_ns, end_ns)
+        ]
 
-    def replace_seams(self, start_ns: int, end_ns: int, seams: list[Seam]) -> None:
+    def replace_marks(self, start_ns: int, end_ns: int, marks: list[RegroupMark]) -> None:
         self._db.rows("DELETE FROM seams WHERE time_ns BETWEEN ? AND ?", start_ns, end_ns)
-        for seam in seams:
-            packed = msgspec.json.encode(seam).decode()
-            self._db.rows("INSERT INTO seams VALUES (?, ?)", seam.time_ns, packed)
+        for mark in marks:
+            packed = msgspec.json.encode(mark).decode()
+            self._db.rows("INSERT INTO seams VALUES (?, ?)", mark.time_ns, packed)

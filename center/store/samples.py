@@ -6,10 +6,10 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from center.documents import MISTIMED
-from center.measures.quality.channel import utc_clock
-from center.measures.quality.turning import turn_north
-from center.store.stations import Station
+from center.compute.measures.quality.channel import utc_clock
+from center.compute.measures.quality.turning import turn_north
+from center.documents.records import MISTIMED
+from center.store.stations import EnrolledStation
 from common import seismometer
 from common.block import Block, BlockHead, ClockSource, Floats, to_gal
 from common.origin import Origin
@@ -41,7 +41,9 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
         return self.start_ns + index * SECOND_NS // self.rate_hz
 
 
-def join_blocks(blocks: Sequence[Block], station: Station, is_turned: bool = True) -> Samples:
+def join_blocks(
+    blocks: Sequence[Block], station: EnrolledStation, is_turned: bool = True
+) -> Samples:
     """From the first second that is held to the last. Each correction holds from its own time."""
     blocks, reasons = _of_one_rate(blocks)
     first, notes = blocks[0].head, list[str]()
@@ -125,8 +127,8 @@ def _lay_out(
 
 
 def _parts(
-    station: Station, start_ns: int, rate_hz: int, length: int
-) -> list[tuple[slice, Station]]:
+    station: EnrolledStation, start_ns: int, rate_hz: int, length: int
+) -> list[tuple[slice, EnrolledStation]]:
     """The samples of each stretch of its history."""
     periods = station.periods(start_ns, start_ns + (length - 1) * SECOND_NS // rate_hz)
     firsts = [-((start_ns - since_ns) * rate_hz // SECOND_NS) for since_ns, _ in periods]

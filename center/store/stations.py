@@ -5,7 +5,7 @@ from itertools import groupby
 
 import msgspec
 
-from center.documents import Profile, Service
+from center.documents.stations import Profile, Service
 from center.geo import Position, position_of
 from center.mounting import BOREHOLE, is_ground_level
 from center.store.database import Database
@@ -46,7 +46,7 @@ class Amendment(msgspec.Struct, frozen=True, omit_defaults=True):
         return {key: value for key, value in values.items() if value is not None}
 
 
-class Station(msgspec.Struct, frozen=True):
+class EnrolledStation(msgspec.Struct, frozen=True):
     code: str
     key: str | None
     lat: float | None
@@ -79,7 +79,7 @@ class Station(msgspec.Struct, frozen=True):
     def ground_level(self) -> bool:
         return is_ground_level(self.sensor_depth_m, self.floor, self.sensor)
 
-    def periods(self, start_ns: int, end_ns: int) -> list[tuple[int, "Station"]]:
+    def periods(self, start_ns: int, end_ns: int) -> list[tuple[int, "EnrolledStation"]]:
         """As it was at the start, and from each change up to and including the end."""
         edges_ns = {t for one in self.amendments for t in (one.start_ns, one.end_ns) if t}
         periods = [(start_ns, self.at(start_ns) if self.amendments else self)]
@@ -88,7 +88,7 @@ class Station(msgspec.Struct, frozen=True):
                 periods.append((time_ns, then))
         return periods
 
-    def at(self, time_ns: int) -> "Station":
+    def at(self, time_ns: int) -> "EnrolledStation":
         """As it was then.
 
         An amendment with no end holds until one that starts later, so correcting the past leaves
@@ -110,7 +110,7 @@ class Station(msgspec.Struct, frozen=True):
 class Enrolment(msgspec.Struct, frozen=True):
     """All that a standby needs to know of a station."""
 
-    station: Station
+    station: EnrolledStation
     next_key: str | None
     revoked_ns: int | None
     profile: Profile
@@ -152,12 +152,12 @@ _COLUMNS = "code, key, lat, lon, enrolled_ns, name, identity, sensor_depth_m, fl
 
 
 class Stations:
-    """They come as they were enrolled; `Station.at` applies their history."""
+    """They come as they were enrolled; `EnrolledStation.at` applies their history."""
 
     def __init__(self, catalogue: Database) -> None:
         self._db = catalogue
 
-    def add(self, station: Station) -> None:
+    def add(self, station: EnrolledStation) -> None:
         values = msgspec.structs.astuple(station)[: _COLUMNS.count(",") + 1]
         holes = ", ".join("?" * len(values))
         self._db.rows(f"INSERT INTO stations ({_COLUMNS}) VALUES ({holes})", *values)
@@ -174,7 +174,7 @@ class Stations:
         packed = msgspec.json.encode(amendment).decode()
         self._db.rows("INSERT INTO amendments (station, amendment) VALUES (?, ?)", code, packed)
 
-    def all(self) -> list[Station]:
+    def all(self) -> list[EnrolledStation]:
         return self._select("TRUE")
 
     def names_at(self, time_ns: int) -> dict[str, str | None]:
@@ -183,14 +183,14 @@ class Stations:
     def in_order_of_enrolment(self) -> list[str]:
         return [row[0] for row in self._db.rows("SELECT code FROM stations ORDER BY rowid")]
 
-    def find(self, code: str) -> Station | None:
+    def find(self, code: str) -> EnrolledStation | None:
         """In any letter case."""
         return next(iter(self._select("code = ?", code)), None)
 
-    def with_identity(self, identity: str) -> Station | None:
+    def with_identity(self, identity: str) -> EnrolledStation | None:
         return next(iter(self._select("identity = ?", identity)), None)
 
-    def _select(self, condition: str, *parameters: object) -> list[Station]:
+    def _select(self, condition: str, *parameters: object) -> list[EnrolledStation]:
         rows = self._db.rows(
             f"SELECT {_COLUMNS}, amendment FROM stations LEFT JOIN amendments ON station = code "
             f"WHERE {condition} ORDER BY code, id",
@@ -199,7 +199,7 @@ class Stations:
         stations = []
         for own, same in groupby(rows, lambda row: row[:-1]):
             history = tuple(msgspec.json.decode(r[-1], type=Amendment) for r in same if r[-1])
-            stations.append(msgspec.structs.replace(Station(*own), amendments=history))
+            stations.append(msgspec.structs.replace(EnrolledStation(*own), amendments=history))
         return stations
 
     def code_of(self, key: str, even_revoked: bool = False) -> str | None:

@@ -5,25 +5,26 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from center.errors import StoreError
 from center.store import schema
 from center.store.access import Access
 from center.store.arrivals import Arrivals
-from center.store.blocks import Blocks
-from center.store.changes import Change, Changes
+from center.store.blocks import BlockStore
+from center.store.changes import Change, ChangeFeed
 from center.store.clocks import Clocks
 from center.store.commands import Commands
-from center.store.database import Database, Migrations, StoreError
+from center.store.database import Database, Migrations
 from center.store.events import Events
 from center.store.feeds import Feeds
 from center.store.history import History
 from center.store.inspection import Inspection
+from center.store.intervals import Intervals
 from center.store.outbox import Outbox
-from center.store.quakes import Quakes
-from center.store.records import Records
+from center.store.records import RecordStore
+from center.store.reported_quakes import Quakes
 from center.store.requests import Requests
 from center.store.rulings import Rulings
-from center.store.spells import Spells
-from center.store.stations import Station, Stations
+from center.store.stations import EnrolledStation, Stations
 from center.store.summaries import Summaries
 from center.store.synced import Synced
 from common.errors import YureError
@@ -46,16 +47,16 @@ class Store:
         self.stations = Stations(catalogue)
         self.arrivals = Arrivals(catalogue)
         self.feeds = Feeds(catalogue)
-        self.blocks = Blocks(folder, catalogue, self.arrivals)
-        self.records = Records(catalogue)
+        self.blocks = BlockStore(folder, catalogue, self.arrivals)
+        self.records = RecordStore(catalogue)
         self.requests = Requests(catalogue)
-        self.changes = Changes(catalogue)
+        self.changes = ChangeFeed(catalogue)
         self.summaries = Summaries(catalogue)
         self.clocks = Clocks(catalogue)
         self.synced = Synced(catalogue)
         self.events = Events(catalogue)
         self.commands = Commands(catalogue)
-        self.spells = Spells(catalogue)
+        self.intervals = Intervals(catalogue)
         self.quakes = Quakes(catalogue)
         self.rulings = Rulings(catalogue)
         self.inspection = Inspection(folder, catalogue, self.blocks)
@@ -124,7 +125,7 @@ class Store:
         """What the center's own processes complain of."""
         return dict(self._catalogue.rows("SELECT name, text FROM troubles ORDER BY name"))
 
-    def station(self, code: str) -> Station:
+    def station(self, code: str) -> EnrolledStation:
         """For a code that a user gave."""
         if found := self.stations.find(code):
             return found

@@ -16,7 +16,7 @@ Fields = list[tuple[str, DTypeLike, tuple[int, ...]]]
 Array = NDArray[Any]
 
 
-class Bank:
+class FilterBank:
     """Several cascades on one input. Only each `step`th output is computed."""
 
     def __init__(

@@ -9,7 +9,7 @@ import numpy as np
 from common.block import Block, BlockHead, ClockSource
 from common.intensity import intensity_of_level
 from common.live.banks import Fields, State
-from common.live.mending import Mender
+from common.live.cleaning import StreamCleaner
 from common.live.onsets import Picker
 from common.live.peaks import Peaks
 from common.live.sliding import WINDOW_S, Gauge, SlidingGauge
@@ -37,7 +37,11 @@ class _Meter:
     def __init__(self, rate_hz: int, gauge: Gauge) -> None:
         self.lanes: dict[str, _Lane] = {}
         self._rate_hz, self._gauge = rate_hz, gauge
-        self._mender, self._peaks, self._picker = Mender(rate_hz), Peaks(rate_hz), Picker(rate_hz)
+        self._mender, self._peaks, self._picker = (
+            StreamCleaner(rate_hz),
+            Peaks(rate_hz),
+            Picker(rate_hz),
+        )
         own: Fields = [("lacking_s", int, ()), ("clipped_s", int, ())]
         parts = (self._mender, self._peaks, self._picker, gauge)
         self._record = np.dtype(own + [f for part in parts for f in part.fields], True)

@@ -4,8 +4,8 @@ import numpy as np
 
 from common.block import Floats, Mask
 from common.filters import high_pass, low_pass
-from common.live.banks import Array, Bank, Fields, State
-from common.live.mending import Mended
+from common.live.banks import Array, Fields, FilterBank, State
+from common.live.cleaning import CleanedSecond
 
 _BAND_HZ = (1.0, 15.0)
 _SHORT_S = 0.2
@@ -22,7 +22,7 @@ class Picker:
     def __init__(self, rate_hz: int) -> None:
         self._rate_hz, self._short = rate_hz, round(_SHORT_S * rate_hz)
         band = high_pass(_BAND_HZ[0], rate_hz), low_pass(min(_BAND_HZ[1], 0.4 * rate_hz), rate_hz)
-        self._band = Bank([band], rate_hz)
+        self._band = FilterBank([band], rate_hz)
         self.fields: Fields = [
             ("band", float, (3, self._band.states)),
             ("vertical", float, (rate_hz,)),
@@ -31,7 +31,7 @@ class Picker:
             ("onset_s", float, ()),
         ]
 
-    def run(self, state: State, mended: Mended, seconds: Array) -> Mask:
+    def run(self, state: State, mended: CleanedSecond, seconds: Array) -> Mask:
         """Sets `onset_s`, on the scale of `seconds`. Returns which are ready for a weak P wave."""
         rate_hz, short = self._rate_hz, self._short
         swing = mended.gal[..., :rate_hz] - mended.baseline_gal[..., None]

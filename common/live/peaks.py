@@ -5,8 +5,8 @@ import numpy as np
 from common import filters
 from common.block import Floats
 from common.filters import Section, bilinear, resonance
-from common.live.banks import Array, Bank, Fields, State
-from common.live.mending import Mended
+from common.live.banks import Array, Fields, FilterBank, State
+from common.live.cleaning import CleanedSecond
 
 DRIFT_HZ = 0.05
 SEISMOGRAPH_S, SEISMOGRAPH_DAMPING = 6.0, 0.55
@@ -27,12 +27,14 @@ class Peaks:
         self._rate_hz = rate_hz
         steady = filters.high_pass(DRIFT_HZ, rate_hz)
         velocity = bilinear(filters.S, resonance(DRIFT_HZ, filters.BUTTERWORTH_DAMPING), rate_hz)
-        self._motion = Bank([[velocity], [steady, seismograph(rate_hz)]], rate_hz)
+        self._motion = FilterBank([[velocity], [steady, seismograph(rate_hz)]], rate_hz)
         oscillators = [
             [bilinear(filters.S, resonance(natural_hz, _SI_DAMPING, rate_hz), rate_hz)]
             for natural_hz in np.minimum(1 / _SI_PERIODS_S, 0.4 * rate_hz)
         ]
-        self._oscillators = Bank(oscillators, rate_hz, max(1, rate_hz // _SI_LOOKS_HZ), np.float32)
+        self._oscillators = FilterBank(
+            oscillators, rate_hz, max(1, rate_hz // _SI_LOOKS_HZ), np.float32
+        )
         self._turns = np.column_stack([np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)]).astype(np.float32)
         self._trapezoid = np.r_[0.5, np.ones(len(_SI_PERIODS_S) - 2), 0.5] / (len(oscillators) - 1)
         self.fields: Fields = [
@@ -44,7 +46,7 @@ class Peaks:
             ("settled_s", int, ()),
         ]
 
-    def run(self, state: State, mended: Mended, seconds: Array) -> Floats:
+    def run(self, state: State, mended: CleanedSecond, seconds: Array) -> Floats:
         """Rows of PGA, PGV and displacement in this second, and SI over the last minute.
 
         PGV and displacement are NaN while the integrators settle.

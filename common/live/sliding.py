@@ -11,7 +11,7 @@ import numpy as np
 from common.block import Floats
 from common.intensity import filter_gain, samples_needed
 from common.live.banks import Array, Fields, State
-from common.live.mending import Mended
+from common.live.cleaning import CleanedSecond
 
 WINDOW_S, RECENT_S = 60, 5
 _FILTERED_S, _TRANSFORMED_S, _PADDED_S = 3, 6, 8
@@ -22,7 +22,7 @@ _FADE = np.cos(np.linspace(0, np.pi / 2, _FORETOLD, dtype=np.float32))
 class Gauge(Protocol):
     fields: Fields
 
-    def levels(self, state: State, mended: Mended, seconds: Array) -> Floats:
+    def levels(self, state: State, mended: CleanedSecond, seconds: Array) -> Floats:
         """The levels in gal that are held for 0.3 s: over the window, and over its recent part."""
 
     def interrupt(self, state: State) -> None:
@@ -70,7 +70,7 @@ class SlidingGauge:
     def interrupt(self, state: State) -> None:
         state["past"], state["past_known"] = 0, False
 
-    def levels(self, state: State, mended: Mended, seconds: Array) -> Floats:
+    def levels(self, state: State, mended: CleanedSecond, seconds: Array) -> Floats:
         rate_hz, needed, count = self._rate_hz, self._needed, len(state)
         older, stop = (_TRANSFORMED_S - 1) * rate_hz, _TRANSFORMED_S * rate_hz
         window = np.zeros((count, 3, _PADDED_S * rate_hz), np.float32)

@@ -19,18 +19,18 @@ FRAME_BYTES, LONGEST_ENTRY_BYTES = _FRAME.size, 2**20
 _HEADER = re.compile(rb"yure ring (\d{1,9})")
 
 
-class Kind(IntEnum):
+class EntryKind(IntEnum):
     HEADER = 0
     BLOCK = 1
     SUMMARY = 2
     NOTE = 3
 
 
-def pack_entry(kind: Kind, payload: bytes) -> bytes:
+def pack_entry(kind: EntryKind, payload: bytes) -> bytes:
     return _FRAME.pack(_MARK, kind, len(payload), zlib.crc32(payload, kind)) + payload
 
 
-HEADER = pack_entry(Kind.HEADER, b"yure ring %d" % RING_FORMAT)
+HEADER = pack_entry(EntryKind.HEADER, b"yure ring %d" % RING_FORMAT)
 
 
 def scan_entries(data: bytes, path: Path) -> Iterator[tuple[int, bytes]]:
@@ -49,7 +49,7 @@ def locate_entries(data: bytes, path: Path) -> Iterator[tuple[int, int, bytes]]:
         if not payload or zlib.crc32(payload, kind) != checksum:
             at = data.find(_MARK, at + 1)
             continue
-        header = _HEADER.fullmatch(payload) if kind == Kind.HEADER else None
+        header = _HEADER.fullmatch(payload) if kind == EntryKind.HEADER else None
         if header and (version := int(header[1])) > RING_FORMAT:
             raise YureError(
                 f"{path}: ring format {version} is newer than this yure's ({RING_FORMAT}); "

@@ -7,7 +7,7 @@ import msgspec
 
 from common.block import ClockSource
 from common.spans import Span, SpanSet
-from common.wire import Record, RecordId, Repair
+from common.wire import RecordId, Repair, TriggerRecord
 
 
 class _Note(msgspec.Struct, frozen=True, array_like=True):
@@ -45,7 +45,7 @@ class Untimed(_Note, frozen=True, tag="untimed"):
     began_ns: int  # by the steady clock
 
 
-Note = Record | Repair | Untimed | Acked | Unacked | Continuous | Capacity
+Note = TriggerRecord | Repair | Untimed | Acked | Unacked | Continuous | Capacity
 _decoder: msgspec.msgpack.Decoder[Note] = msgspec.msgpack.Decoder(Note)
 
 
@@ -61,7 +61,7 @@ class Journal:
     """The sum of all notes so far."""
 
     def __init__(self) -> None:
-        self.records: dict[RecordId, Record] = {}
+        self.records: dict[RecordId, TriggerRecord] = {}
         self.repairs: dict[Span, Repair] = {}
         self.untimed: dict[Span, Untimed] = {}
         self.capacity_bytes = 0
@@ -70,7 +70,7 @@ class Journal:
 
     def apply(self, note: Note) -> None:
         match note:
-            case Record():
+            case TriggerRecord():
                 known = self.records.get(note.id)
                 if known is None or known.version < note.version:
                     self.records[note.id] = note

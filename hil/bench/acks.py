@@ -64,4 +64,4 @@ class AckTimer:
 def _frame(sequence: int, first_ns: int) -> bytes:
     head = simulated_head(_EPOCH, sequence, first_ns + sequence * SECOND_NS, _RATE_HZ)
     block = Block(head, np.zeros((3, _RATE_HZ), np.int32), np.ones((3, _RATE_HZ), bool))
-    return wire.encode(wire.Samples(encode_block(block)))
+    return wire.encode(wire.BlockMessage(encode_block(block)))

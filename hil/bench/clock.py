@@ -11,16 +11,16 @@ from common.station_settings import SensorSection
 from common.utc import DAY_S
 from hil.bench.figures import Figure, Report
 from hil.bench.response import sweep
-from hil.bench.timekeeping import Case, Sky, simulate
+from hil.bench.timekeeping import Case, GpsCoverage, simulate
 from station_agent.sensors.drivers import DRIVERS
 
 log = logging.getLogger(__name__)
 
 _CASES = {
-    "pulse, 100 Hz device 200 ppm fast": Case(100, 200, Sky.PULSE),
-    "pulse, 500 Hz device 200 ppm slow": Case(500, -200, Sky.PULSE),
-    "sentences alone": Case(100, 200, Sky.SENTENCES),
-    "holdover after an hour": Case(100, 200, Sky.HOLDOVER),
+    "pulse, 100 Hz device 200 ppm fast": Case(100, 200, GpsCoverage.PULSE),
+    "pulse, 500 Hz device 200 ppm slow": Case(500, -200, GpsCoverage.PULSE),
+    "sentences alone": Case(100, 200, GpsCoverage.SENTENCES),
+    "holdover after an hour": Case(100, 200, GpsCoverage.HOLDOVER),
 }
 _METHOD = (
     "The agent's timekeeping and acquisition run for a simulated day on a signal that tells its "
@@ -40,7 +40,7 @@ def run(stop: threading.Event) -> Report:
     figures = []
     for (name, case), day in zip(_CASES.items(), days.get(), strict=True):
         worst_ms, label = 1000 * float(day.errors_s.max()), f"{name}: worst error"
-        has_pulse = case.sky is Sky.PULSE
+        has_pulse = case.sky is GpsCoverage.PULSE
         figures += [
             Figure.at_most(label, worst_ms, "ms", 1)
             if has_pulse

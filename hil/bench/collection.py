@@ -10,22 +10,23 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from center.documents import Event, EventState, Status
+from center.documents.events import Event, EventState
+from center.documents.records import Status
 from center.store.reader import read_samples, select
 from common.block import Counts
 from common.errors import YureError
 from common.utc import SECOND_NS, from_iso
 from hil.bench.figures import Figure, Report
 from hil.devices.serial_sensor import SerialSensor
-from hil.links import Line, Links
-from hil.motion.programme import GAL_PER_COUNT
+from hil.links import LinkQuality, LinkRelays
+from hil.motion.demo_motion import GAL_PER_COUNT
 from hil.motion.sendai import POSITIONS
 from hil.rig import Rig
 
 log = logging.getLogger(__name__)
 
 _RATE_HZ = 200
-_LINE = Line(bits_per_s=38_400, delay_s=0.03)
+_LINE = LinkQuality(bits_per_s=38_400, delay_s=0.03)
 _LEAD_S, _PROMISE_S, _SHAKING_S, _TAIL_S = 20, 180, 185, 60
 _SHAKING_GAL = 100.0
 # From the first trigger. The late ones come while their lines carry a requested window.
@@ -50,7 +51,7 @@ def run(stop: threading.Event) -> Report:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="yure-bench-")))
         rig = stack.enter_context(Rig(folder))
-        links = stack.enter_context(Links(rig.ingest_port))
+        links = stack.enter_context(LinkRelays(rig.ingest_port))
         stations = {}
         for number, (code, position) in enumerate(POSITIONS.items()):
             sensor = stack.enter_context(SerialSensor(_RATE_HZ))

@@ -12,17 +12,17 @@ from random import Random
 
 import numpy as np
 
-from center.drills.earthquake import Earthquake
-from center.events.tracker import Tracker
+from center.collect.events.tracker import Tracker
+from center.compute.simulated_earthquake import SimulatedEarthquake
+from center.compute.station_layout import SLOWEST_WAVE_KMS, StationLayout
 from center.settings import EventsSection
-from center.station_layout import SLOWEST_WAVE_KMS, Layout
 from center.store.store import Store
 from common.errors import YureError
 from common.station_settings import TriggerSection
 from hil.bench.figures import Figure, Report
 from hil.motion.nuisance import PER_DAY, RATE_HZ
-from hil.nights.motion import Piece, noise_of, quake_at
-from hil.nights.script import NOISES, Site, draw_sites, moved
+from hil.nights.motion import MotionPiece, noise_of, quake_at
+from hil.nights.script import NOISES, NightSite, draw_sites, moved
 from hil.nights.sparse import SparseArray
 from hil.nights.truth import trigger_level
 from hil.seeds import scratch_folder
@@ -45,20 +45,20 @@ _METHOD = (
 )
 
 
-def _sites(random: Random) -> list[Site]:
+def _sites(random: Random) -> list[NightSite]:
     least_km, most_km = _SPACINGS_KM
     return draw_sites(random, _STATIONS, least_km * (most_km / least_km) ** random.random())
 
 
 @contextmanager
 def _array(
-    sites: Sequence[Site], pieces: Sequence[Sequence[Piece]]
+    sites: Sequence[NightSite], pieces: Sequence[Sequence[MotionPiece]]
 ) -> Iterator[tuple[Store, SparseArray]]:
     with scratch_folder() as folder, Store(folder, create=True) as store:
         yield store, SparseArray(store, sites, pieces)
 
 
-def _local_trigger(random: Random, kind: str, at_s: float) -> Piece:
+def _local_trigger(random: Random, kind: str, at_s: float) -> MotionPiece:
     """Its size is drawn until it passes the trigger level."""
     while True:
         acc_gal = noise_of(kind, random.getrandbits(32), _NOISE_S * RATE_HZ)
@@ -67,7 +67,7 @@ def _local_trigger(random: Random, kind: str, at_s: float) -> Piece:
                 acc_gal = np.pad(acc_gal, ((0, 0), (0, 4 * _RECORDED_S * RATE_HZ)), "edge")
             elif kind == "pump":
                 acc_gal *= np.arange(_NOISE_S, 0, -1 / RATE_HZ).clip(0, 1)
-            return Piece(round(at_s * RATE_HZ), acc_gal)
+            return MotionPiece(round(at_s * RATE_HZ), acc_gal)
 
 
 def _times_s(random: Random, per_day: float, length_s: int) -> Iterator[float]:
@@ -76,7 +76,7 @@ def _times_s(random: Random, per_day: float, length_s: int) -> Iterator[float]:
         yield at_s
 
 
-def _steps_s(array: SparseArray, layout: Layout) -> list[int]:
+def _steps_s(array: SparseArray, layout: StationLayout) -> list[int]:
     """Every second after a trigger that another station's may be linked to, as it counts when."""
     triggers = sorted(
         (second, code)
@@ -100,7 +100,7 @@ def _steps_s(array: SparseArray, layout: Layout) -> list[int]:
 def play_noise(seed: int, length_s: int = _PART_S, times_as_often: float = 1.0) -> Counter[str]:
     random, counts = Random(seed), Counter[str]()
     sites = _sites(random)
-    pieces: list[list[Piece]] = [[] for _ in sites]
+    pieces: list[list[MotionPiece]] = [[] for _ in sites]
     for own in pieces:
         for at_s in _times_s(random, _TRIGGERS_A_DAY * times_as_often, length_s):
             (kind,) = random.choices(list(_KINDS), list(_KINDS.values()))
@@ -111,7 +111,7 @@ def play_noise(seed: int, length_s: int = _PART_S, times_as_often: float = 1.0) 
         for own in pieces:
             own.append(_local_trigger(random, "lightning", at_s))
     with _array(sites, pieces) as (store, array):
-        for now_s in _steps_s(array, Layout({site.code: site.position for site in sites})):
+        for now_s in _steps_s(array, StationLayout({site.code: site.position for site in sites})):
             array.step(now_s)
         for grouping in array.confirmed(0, 2 * length_s):
             Tracker(store, EventsSection(), grouping.id).update(grouping, 0.0)
@@ -122,13 +122,15 @@ def play_noise(seed: int, length_s: int = _PART_S, times_as_often: float = 1.0) 
     return counts
 
 
-def _three_triggers(random: Random, sites: Sequence[Site]) -> tuple[list[Piece], list[str]]:
+def _three_triggers(
+    random: Random, sites: Sequence[NightSite]
+) -> tuple[list[MotionPiece], list[str]]:
     """An earthquake's motion at every station, and the three stations that it triggers."""
     while True:
         away_km, angle = 60 * random.random() ** 2, random.uniform(0, 2 * math.pi)
         start = random.choice(sites).position
         source = moved(start, away_km * math.cos(angle), away_km * math.sin(angle))
-        quake = Earthquake(source, random.uniform(5, 40), random.uniform(2.5, 4.5), 30)
+        quake = SimulatedEarthquake(source, random.uniform(5, 40), random.uniform(2.5, 4.5), 30)
         nearest = min(sites, key=lambda site: quake.distance_km(site.position))
         if not 0.5 < trigger_level(quake_at(quake, nearest, 0).acc_gal).max() / _LEVEL_GAL < 8:
             continue
@@ -139,7 +141,7 @@ def _three_triggers(random: Random, sites: Sequence[Site]) -> tuple[list[Piece],
         scale = _LEVEL_GAL / peaks_gal[order[2:4]].mean()
         if 0.4 < scale < 2.5:
             break
-    scaled = [Piece(piece.first, scale * piece.acc_gal) for piece in pieces]
+    scaled = [MotionPiece(piece.first, scale * piece.acc_gal) for piece in pieces]
     return scaled, [sites[at].code for at in order[:3]]
 
 
@@ -147,7 +149,7 @@ def play_earthquake(seed: int) -> Counter[str]:
     random = Random(seed)
     sites = _sites(random)
     pieces, codes = _three_triggers(random, sites)
-    layout = Layout({site.code: site.position for site in sites})
+    layout = StationLayout({site.code: site.position for site in sites})
     is_neighbouring = all(
         any(other in codes for other, _ in layout.nearest(code)[:_NEIGHBOURS]) for code in codes
     )

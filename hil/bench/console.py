@@ -15,9 +15,10 @@ import numpy as np
 from msgspec.structs import replace
 from playwright.sync_api import Browser, sync_playwright
 
-from center.documents import DataSource, Event, EventState, EventStation, Status
+from center.compute.measures.summary import assess
+from center.documents.events import DataSource, Event, EventState, EventStation
+from center.documents.records import Status
 from center.geo import Position
-from center.measures.summary import assess
 from center.store.events import Grouping, Onset
 from center.store.store import Store
 from common.errors import YureError

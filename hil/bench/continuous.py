@@ -13,14 +13,14 @@ from urllib.request import urlopen
 import msgspec
 import numpy as np
 
-from center.documents import Status
+from center.documents.records import Status
 from center.geo import distance_km
 from common.utc import SECOND_NS, from_iso
 from hil.bench.figures import Figure, Report
 from hil.load import year
 from hil.load.layout import MIDDLE, knet_sites
+from hil.load.loaded_center import LoadedCenter
 from hil.load.plan import PRE_S, RATE_HZ, RECORD_S
-from hil.load.trial import Trial
 from hil.rig import CENTER, Rig
 
 log = logging.getLogger(__name__)
@@ -124,15 +124,15 @@ def figures_of(cost: Cost, prefix: str) -> list[Figure]:
 
 
 @contextmanager
-def _trial(stations: int, stop: threading.Event) -> Iterator[Trial]:
+def _trial(stations: int, stop: threading.Event) -> Iterator[LoadedCenter]:
     with (
         tempfile.TemporaryDirectory(prefix="yure-bench-", dir="/var/tmp") as folder,
         Rig(Path(folder), _SETTINGS) as rig,
     ):
-        yield Trial(rig, knet_sites(stations)[0], stop)
+        yield LoadedCenter(rig, knet_sites(stations)[0], stop)
 
 
-def steady(trial: Trial, stations: int, seconds: int) -> Cost:
+def steady(trial: LoadedCenter, stations: int, seconds: int) -> Cost:
     """A live value that never comes counts as the slowest."""
     heard, is_over = list[tuple[bytes, float]](), threading.Event()
 
@@ -187,7 +187,7 @@ def steady(trial: Trial, stations: int, seconds: int) -> Cost:
     )
 
 
-def _restart_s(trial: Trial, meanwhile: Callable[[], None]) -> float:
+def _restart_s(trial: LoadedCenter, meanwhile: Callable[[], None]) -> float:
     trial.rig.kill(CENTER)
     killed_s = time.time()
     meanwhile()

@@ -5,7 +5,7 @@ import platform
 
 import msgspec
 
-from center.cli.tables import print_table
+from center.cli.output.tables import print_table
 
 
 class Figure(msgspec.Struct, frozen=True):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from center.rescue.verify import Verifier
+from center.operate.recovery.verify import Verifier
 from common.block import Counts, decode_blocks, decode_head
 from common.spans import Span, SpanSet
 from common.station_settings import RING_FOLDER
@@ -21,10 +21,10 @@ from common.utc import LATEST_S, SECOND_NS
 from hil.bench.figures import Figure, Report
 from hil.devices.serial_sensor import SerialSensor
 from hil.load.layout import knet_sites
-from hil.load.trial import GENERATOR, Trial
+from hil.load.loaded_center import GENERATOR, LoadedCenter
 from hil.load.waves import EPOCH
 from hil.rig import CENTER, Rig
-from hil.scenario.stand import BRISK_SETTINGS
+from hil.scenario.station import BRISK_SETTINGS
 from station_agent.ring.disk import FolderDisk
 from station_agent.ring.ring import Ring
 
@@ -63,7 +63,7 @@ def play(
             }
             mode = {"uplink.mode": ("continuous", "triggered")[number % 2]}
             rig.add_station(code, (20.0, 150 + number / 100), {**BRISK_SETTINGS, **own, **mode})
-        trial = Trial(rig, sites := knet_sites(streams)[0], stop)
+        trial = LoadedCenter(rig, sites := knet_sites(streams)[0], stop)
         rig.start_all()
         trial.begin(True, {})
         for number, sensor in enumerate(sensors.values()):
@@ -112,7 +112,9 @@ def _counts(seed: int) -> Counts:
     return np.vstack([waves, index]).astype(np.int32)
 
 
-def _kill(trial: Trial, sensors: dict[str, SerialSensor], kills: int) -> dict[str, list[int]]:
+def _kill(
+    trial: LoadedCenter, sensors: dict[str, SerialSensor], kills: int
+) -> dict[str, list[int]]:
     """Returns the samples at which each agent was killed."""
     rig, chance = trial.rig, random.Random(0)
     killed_at: dict[str, list[int]] = {code: [] for code in sensors}

@@ -11,7 +11,7 @@ from urllib.request import Request, urlopen
 import msgspec
 import numpy as np
 
-from center.realtime.recursive import RecursiveGauge
+from center.compute.live.recursive import RecursiveGauge
 from common.block import decode_head
 from common.errors import YureError
 from common.utc import SECOND_NS, to_iso

@@ -10,18 +10,18 @@ from pathlib import Path
 
 import numpy as np
 
-from center.documents import EventState
-from center.drills.earthquake import Earthquake, Ground, shake
+from center.choices import MapMethod, Quantity
+from center.compute.maps.grid import Box, Grid
+from center.compute.maps.mapper import Inputs, Mapper
+from center.compute.maps.observations import Observation
+from center.compute.maps.validation import WITH_OWN_PAST, leave_one_out
+from center.compute.simulated_earthquake import SimulatedEarthquake, SoilResponse, shake
+from center.documents.events import EventState
 from center.formats.record import Record
-from center.formats.spreadsheet import to_csv
 from center.formats.writers.outputs import Output
+from center.formats.writers.spreadsheet import to_csv
 from center.geo import Position
-from center.maps.grid import Box, Grid
-from center.maps.mapper import Inputs, Mapper
-from center.maps.observations import Observation
-from center.maps.quantities import Method, Quantity
-from center.maps.validation import WITH_OWN_PAST, leave_one_out
-from center.report import shelf
+from center.products.report import folder as report_folder
 from common.errors import YureError
 from common.utc import from_iso
 from hil.bench.acks import AckTimer
@@ -36,7 +36,7 @@ _CELLS, _GRID_STATIONS, _PASSES = 250_000, 1000, 3
 _REPORT_STATIONS, _RATE_HZ, _LENGTH_S = 200, 100, 120
 _PAST_EVENTS, _TESTED_EVENTS = 20, 10
 _IDLE_S = 10
-_QUAKE = Earthquake((36.6, 138.9), depth_km=12, magnitude=6.8, origin_s=10)
+_QUAKE = SimulatedEarthquake((36.6, 138.9), depth_km=12, magnitude=6.8, origin_s=10)
 _METHOD = (
     f"All is simulated. The grid is the default method on one core, from {_GRID_STATIONS:,} "
     "stations' values to the intensity and its uncertainty in every cell, with the fitting; the "
@@ -59,7 +59,7 @@ def run(stop: threading.Event) -> Report:
         _write_records(folder / "records")
         _yure("measure", next((folder / "records").iterdir()))  # compiles what is not yet
         took_s = _yure("report", folder / "records", "--out", folder / "report")
-        size_mib = (folder / "report" / shelf.PAGE).stat().st_size / 2**20
+        size_mib = (folder / "report" / report_folder.PAGE).stat().st_size / 2**20
         figures += [
             Figure.at_most("report of 200 stations, from files", took_s, "s", 15),
             Figure.plain("its page", size_mib, "MiB"),
@@ -77,9 +77,9 @@ def season_figures() -> list[Figure]:
             np.nanmean([leave_one_out(Mapper(one)).errors[name] ** 2 for one in inputs])
         )
 
-    plain = rms([Inputs(event) for event in tested], Method.KRIGING)
+    plain = rms([Inputs(event) for event in tested], MapMethod.KRIGING)
     taught = [Inputs(event, past=past) for event in tested]
-    own, elsewhere = (rms(taught, name) for name in (WITH_OWN_PAST, Method.KRIGING))
+    own, elsewhere = (rms(taught, name) for name in (WITH_OWN_PAST, MapMethod.KRIGING))
     return [
         Figure.plain("season: RMS error with no past", plain, "intensity"),
         Figure.at_least("season: cut at a station's site", 100 * (1 - own / plain), "%", 100 / 3),
@@ -109,7 +109,7 @@ def _grid_s(observations: list[Observation]) -> float | None:
         grid = Grid(Box(lat - 2.7, lat + 2.7, lon - 2.7, lon + 2.7), side, side)
         mapper = Mapper(Inputs(observations, reach_km=100))  # so that no cell is spared
         places = mapper.inputs.ground.places(*grid.positions())
-        found = mapper.field(Method.KRIGING, Quantity.INTENSITY, places)
+        found = mapper.field(MapMethod.KRIGING, Quantity.INTENSITY, places)
         times_s.append(time.perf_counter() - began_s)
     return min(times_s) if np.isfinite(found.values + found.sigmas).all() else None
 
@@ -118,7 +118,7 @@ def _write_records(folder: Path) -> None:
     random = np.random.default_rng(1)
 
     def record(number: int, position: Position) -> Record:
-        ground = Ground(random.uniform(1, 8), random.uniform(0.2, 0.9))
+        ground = SoilResponse(random.uniform(1, 8), random.uniform(0.2, 0.9))
         acc_gal = shake(_QUAKE, position, ground, _RATE_HZ, _LENGTH_S, number)
         return Record(
             station=f"SIM{number:03}",
@@ -163,7 +163,7 @@ def _on_a_center(folder: Path, stop: threading.Event) -> list[Figure]:
             final_s = time.monotonic()
             _yure("estimate", folder / "table.csv", "--grid", folder / "grid.tif", "--mesh", "1km")
             rig.wait_until(
-                lambda: shelf.reported_revision(rig.center, event.id), "it is reported", 300
+                lambda: report_folder.reported_revision(rig.center, event.id), "it is reported", 300
             )
             made_s = time.monotonic()
             busy_ms = timer.slowest_ms(final_s, made_s)

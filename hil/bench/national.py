@@ -8,14 +8,15 @@ import zipfile
 from pathlib import Path
 
 from center import api
-from center.documents import Event, EventState, Review, Status
+from center.documents.events import Event, EventState, Review
+from center.documents.records import Status
 from center.geo import distance_km
-from center.outlets import sets
+from center.outlets.publish import folder as sets
 from hil.bench.figures import Figure, Report
 from hil.load import waves
 from hil.load.layout import MIDDLE, knet_sites
+from hil.load.loaded_center import LoadedCenter
 from hil.load.plan import PRE_S, RATE_HZ, RECORD_S
-from hil.load.trial import Trial
 from hil.rig import Rig
 
 log = logging.getLogger(__name__)
@@ -50,7 +51,7 @@ def shake(folder: Path, name: str, sweep_s: int, stop: threading.Event) -> list[
     truths = [api.intensity(waves.record_gal(kind), RATE_HZ) for kind in range(waves.KINDS)]
     wanted = {code: truths[number % waves.KINDS] for number, code in enumerate(sites)}
     with Rig(folder) as rig:
-        trial = Trial(rig, sites, stop).begin(False, triggers_s)
+        trial = LoadedCenter(rig, sites, stop).begin(False, triggers_s)
         last_s = trial.start_s + max(triggers_s.values()) - PRE_S + RECORD_S
         trial.wait(last_s - time.time())
         final_s = published_s = None

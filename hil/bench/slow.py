@@ -10,22 +10,22 @@ from statistics import median
 
 import numpy as np
 
-from center.documents import Status
+from center.documents.records import Status
 from common.errors import YureError
 from common.utc import SECOND_NS
 from hil.bench.figures import Figure, Report
 from hil.devices.serial_sensor import SerialSensor
-from hil.links import Line
+from hil.links import LinkQuality
 from hil.load.plan import PRE_S, RATE_HZ, RECORD_S
 from hil.load.waves import KINDS, record_gal
-from hil.motion.programme import GAL_PER_COUNT
+from hil.motion.demo_motion import GAL_PER_COUNT
 from hil.namespaces import Hosts
 from hil.processes import python_command
 from hil.rig import CENTER, Rig
 
 log = logging.getLogger(__name__)
 
-_LINE, _LOSS, _STATIONS, _LEAD_S, _PATIENCE_S = Line(9600, 0.05), 0.05, 10, 10, 400
+_LINE, _LOSS, _STATIONS, _LEAD_S, _PATIENCE_S = LinkQuality(9600, 0.05), 0.05, 10, 10, 400
 _METHOD = (
     f"{_STATIONS} real agents at {RATE_HZ} Hz, each in a network namespace behind its own line of "
     f"{_LINE.bits_per_s:,} bit/s at ten bits a byte, with {1000 * _LINE.delay_s:.0f} ms and "

@@ -15,11 +15,11 @@ from common.station_settings import RING_FOLDER
 from common.utc import SECOND_NS, RigTime, floor_second
 from hil.bench.figures import Figure, Report
 from hil.devices.serial_sensor import SerialSensor
-from hil.links import Line, Links, Outage
-from hil.motion.programme import GAL_PER_COUNT
-from hil.processes import Service
+from hil.links import LinkQuality, LinkRelays, Outage
+from hil.motion.demo_motion import GAL_PER_COUNT
+from hil.processes import RunningProcess
 from hil.rig import CENTER, Rig
-from hil.scenario.performance import CENTER_SETTINGS
+from hil.scenario.player import CENTER_SETTINGS
 from hil.usage import usages_of
 
 HOURS, SPEED = 4, 40
@@ -44,7 +44,7 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
     rig_time = RigTime(start_ns, SPEED, 2 * length_s * SECOND_NS)
     with ExitStack() as stack:
         rig = stack.enter_context(Rig(folder, CENTER_SETTINGS, rig_time))
-        links = stack.enter_context(Links(rig.ingest_port))
+        links = stack.enter_context(LinkRelays(rig.ingest_port))
         sensor = stack.enter_context(SerialSensor(_RATE_HZ, rig.clock))
         settings = {
             "sensor.port": sensor.port,
@@ -53,7 +53,7 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
             "ring.size_mib": _RING_MIB,
             "uplink.heartbeat_s": 0.5,
         }
-        address = links.add(Line(bits_per_s=100_000_000, delay_s=0.001))
+        address = links.add(LinkQuality(bits_per_s=100_000_000, delay_s=0.001))
         ring = rig.add_station(_CODE, (38.2, 140.9), settings, address) / RING_FOLDER
         stack.callback(lambda: rig.stop(*rig.services))
         rig.start_all()
@@ -96,7 +96,7 @@ def _soak(folder: Path, stop: threading.Event) -> list[Figure]:
     ]
 
 
-def _look(service: Service) -> tuple[float, ...]:
+def _look(service: RunningProcess) -> tuple[float, ...]:
     family = usages_of(service.pid)
     sums = (
         sum(getattr(u, key) for u in family) for key in ("resident_mib", "descriptors", "threads")

@@ -12,9 +12,9 @@ from common.utc import SECOND_NS
 from hil.bench.figures import Figure, Report
 from hil.board.chip import Account
 from hil.devices.kinds import KINDS, EmulatedDriver
-from hil.scenario.emulated import EmulatedStand
-from hil.scenario.performance import Performance, Plan, perform
-from hil.scenario.script import Motion, Script, StationScript
+from hil.scenario.emulated import EmulatedStation
+from hil.scenario.player import ScenarioPlan, ScenarioPlayer, perform
+from hil.scenario.script import ScenarioMotion, ScenarioScript, StationScript
 from hil.scenario.shaking import simulated
 from hil.usage import Usage
 
@@ -52,19 +52,19 @@ def run(stop: threading.Event) -> Report:
 def _costs(drivers: list[EmulatedDriver], folder: Path, stop: threading.Event) -> list[Figure]:
     settings = {"sensor.rate_hz": 200, "uplink.heartbeat_s": 10, "trigger.pre_s": 15}
     stations = (StationScript(f"S{n}", d, gps=True, set=settings) for n, d in enumerate(drivers))
-    motion = Motion(at_s=_SETTLED_S + _CALM_S, for_s=_SHAKING_S)
-    script = Script(motion=motion, stations=tuple(stations))
-    with perform(Plan(folder, script, simulated(_SHAKING_S)), folder) as performance:
+    motion = ScenarioMotion(at_s=_SETTLED_S + _CALM_S, for_s=_SHAKING_S)
+    script = ScenarioScript(motion=motion, stations=tuple(stations))
+    with perform(ScenarioPlan(folder, script, simulated(_SHAKING_S)), folder) as performance:
         marks = []
         for at_s in (_SETTLED_S, motion.at_s, motion.at_s + motion.for_s):
             performance.play_until(at_s, stop)
-            stands = (s for s in performance.stands if isinstance(s, EmulatedStand))
+            stands = (s for s in performance.stands if isinstance(s, EmulatedStation))
             marks.append([_spent(performance, stand) for stand in stands])
     rows = zip(drivers, *marks, strict=True)
     return [figure for driver, *spent in rows for figure in _figures(driver, *spent)]
 
 
-def _spent(performance: Performance, stand: EmulatedStand) -> _Spent:
+def _spent(performance: ScenarioPlayer, stand: EmulatedStation) -> _Spent:
     rig, code = performance.stage.rig, stand.script.code
     usage = Usage.of(rig.services[code].pid)
     cpu_s, peak_mib = usage.cpu_s, usage.peak_mib

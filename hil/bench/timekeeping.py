@@ -15,7 +15,7 @@ from common.recorder import Recorder
 from common.station_settings import SensorSection, TriggerSection
 from common.utc import SECOND_NS, from_iso, to_ns
 from station_agent.acquisition import Acquisition
-from station_agent.clock.reference import Reference
+from station_agent.clock.reference import TimeReference
 from station_agent.clock.timebase import Timebase
 from station_agent.sensors.sensor import POLL_S, Chunk, Device
 from station_agent.sensors.serial_port import BURST_S
@@ -28,7 +28,7 @@ _HOLDOVER_FROM_S = 3600
 _DELAY_ERROR_NS = 200_000  # the least that any driver allows for its delay
 
 
-class Sky(Enum):
+class GpsCoverage(Enum):
     PULSE = auto()
     SENTENCES = auto()
     HOLDOVER = auto()
@@ -37,10 +37,10 @@ class Sky(Enum):
 class Case(msgspec.Struct, frozen=True):
     device_hz: int
     ppm: float
-    sky: Sky
+    sky: GpsCoverage
 
 
-class Outcome(msgspec.Struct, frozen=True, eq=False):
+class TimingResult(msgspec.Struct, frozen=True, eq=False):
     errors_s: Floats  # the worst of each block
     bounds_s: Floats
     lost_samples: int
@@ -50,21 +50,23 @@ class Outcome(msgspec.Struct, frozen=True, eq=False):
         return int((~(self.errors_s <= self.bounds_s)).sum())
 
 
-def _board_error_s(sky: Sky, true_s: float) -> float:
+def _board_error_s(sky: GpsCoverage, true_s: float) -> float:
     """chrony steers the steady clock with the system's, so both have this error."""
-    if sky is Sky.SENTENCES:  # it follows a delay that swings over most of what it allows for
+    if (
+        sky is GpsCoverage.SENTENCES
+    ):  # it follows a delay that swings over most of what it allows for
         return 0.3 * math.sin(math.tau * true_s / 7200)
-    alone_s = max(0, true_s - _HOLDOVER_FROM_S) * (sky is Sky.HOLDOVER)
+    alone_s = max(0, true_s - _HOLDOVER_FROM_S) * (sky is GpsCoverage.HOLDOVER)
     # Left alone, it is 2 ppm off, and up to 6 more with the day's warmth.
     daily_s = 6e-6 * 86_400 / math.tau * (1 - math.cos(math.tau * alone_s / 86_400))
     return 5e-6 * math.sin(true_s / 20) + 2e-6 * alone_s + daily_s
 
 
-def _reference(sky: Sky, true_s: float, now_ns: int) -> Reference | None:
-    if sky is Sky.HOLDOVER and true_s > _HOLDOVER_FROM_S:
+def _reference(sky: GpsCoverage, true_s: float, now_ns: int) -> TimeReference | None:
+    if sky is GpsCoverage.HOLDOVER and true_s > _HOLDOVER_FROM_S:
         return None
-    error_s = 0.35 if sky is Sky.SENTENCES else 1e-5
-    return Reference(ClockSource.GPS, to_ns(error_s), now_ns, 15 * SECOND_NS)
+    error_s = 0.35 if sky is GpsCoverage.SENTENCES else 1e-5
+    return TimeReference(ClockSource.GPS, to_ns(error_s), now_ns, 15 * SECOND_NS)
 
 
 def _lateness_s(chance: random.Random) -> float:
@@ -75,7 +77,7 @@ def _lateness_s(chance: random.Random) -> float:
     return late_s
 
 
-def simulate(case: Case, length_s: int) -> Outcome:
+def simulate(case: Case, length_s: int) -> TimingResult:
     errors_s, bounds_s, held = list[float](), list[float](), list[int]()
 
     def take(block: Block) -> None:
@@ -107,4 +109,4 @@ def simulate(case: Case, length_s: int) -> Outcome:
             came_s = float(true_s[at + part.shape[1] - 1]) + _lateness_s(chance)
             arrival_ns = max(arrival_ns, to_ns(came_s + _board_error_s(case.sky, came_s)))
             acquisition.feed(Chunk(first + at, part, valid[:, : part.shape[1]], arrival_ns))
-    return Outcome(np.array(errors_s), np.array(bounds_s), sum(100 - n for n in held[1:]))
+    return TimingResult(np.array(errors_s), np.array(bounds_s), sum(100 - n for n in held[1:]))

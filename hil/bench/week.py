@@ -8,21 +8,21 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from msgspec.structs import replace
 
-from center.realtime.board import Site
-from center.realtime.engine import FRAME_AT_NS, Engine
+from center.compute.live.engine import FRAME_AT_NS, Engine
+from center.compute.live.station_states import LiveSite
 from center.settings import EarlySection, LiveSection
 from common.block import Block
 from common.errors import YureError
 from common.utc import SECOND_NS
 from hil.bench.figures import Figure, Report
 from hil.motion.blocks import simulated_head
+from hil.motion.demo_motion import GAL_PER_COUNT
 from hil.motion.nuisance import PER_DAY, RATE_HZ, STRETCH_S, Nuisance
-from hil.motion.programme import GAL_PER_COUNT
 from hil.motion.sendai import POSITIONS
 
 log = logging.getLogger(__name__)
 
-_SITES = [Site(code, position) for code, position in list(POSITIONS.items())[::2]]
+_SITES = [LiveSite(code, position) for code, position in list(POSITIONS.items())[::2]]
 _PARTS, _PART_S = 28, 6 * 3600
 _METHOD = (
     f"All is simulated. {len(_SITES)} stations across Sendai stream for seven days, in parts of "

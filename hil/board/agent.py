@@ -4,7 +4,7 @@ import sys
 from functools import partial
 from pathlib import Path
 
-from hil.board.card import Card
+from hil.board.card import EmulatedCard
 from hil.board.kernel import SYSFS, BoardClock, Boot
 from hil.processes import wait_until
 from station_agent import cli
@@ -21,7 +21,7 @@ def main() -> None:
     (folder / READY_FILE).touch()
     boot = wait_until(partial(Boot.load, folder), "the power is on", patience_s=3600)
     chip = ("-m", "hil.board.chip", str(folder))
-    disk = partial(Card, boot.card)
+    disk = partial(EmulatedCard, boot.card)
     entry = ("hil.board.agent", str(folder))
     cli.main(Host(BoardClock(folder), boot.id, disk, folder / SYSFS, chip, boot.origin, entry))
 

@@ -1,18 +1,18 @@
-"""An SD card that fails in spells, and forgets what was not synced when its process is killed."""
+"""An SD card that fails at times, and forgets what was not synced when its process is killed."""
 
 import os
 import time
 from pathlib import Path
 
 from common.utc import SECOND_NS
-from hil.board.kernel import CardSpell
+from hil.board.kernel import CardFault
 from station_agent.ring.disk import FolderDisk
 
 
-class Card(FolderDisk):
-    def __init__(self, spells: tuple[CardSpell, ...], folder: Path) -> None:
+class EmulatedCard(FolderDisk):
+    def __init__(self, intervals: tuple[CardFault, ...], folder: Path) -> None:
         super().__init__(folder)
-        self._spells = spells
+        self._intervals = intervals
         self._cached: dict[str, bytes] = {}
 
     def sizes(self) -> dict[str, int]:
@@ -45,8 +45,8 @@ class Card(FolderDisk):
         super().delete(name)
 
     def _suffer(self) -> None:
-        for spell in self._spells:
-            if spell.start_ns <= (now_ns := time.monotonic_ns()) < spell.end_ns:
-                if spell.errno:
-                    raise OSError(spell.errno, os.strerror(spell.errno))
-                time.sleep((spell.end_ns - now_ns) / SECOND_NS)
+        for interval in self._intervals:
+            if interval.start_ns <= (now_ns := time.monotonic_ns()) < interval.end_ns:
+                if interval.errno:
+                    raise OSError(interval.errno, os.strerror(interval.errno))
+                time.sleep((interval.end_ns - now_ns) / SECOND_NS)

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from common.errors import YureError
 from hil.board.wires import Terminal
-from hil.processes import Service, free_ports, wait_until
+from hil.processes import RunningProcess, free_ports, wait_until
 
 SENTENCE_OFFSET_S = 0.355  # what a station's chronyd takes the sentences' delay to be
 _SAMPLE = struct.Struct("qqdiiii")
@@ -54,7 +54,7 @@ class Gpsd:
         self.terminal = Terminal(folder / "receiver")
         Path(self.terminal.device).chmod(0o666)
         options = ["-N", "-n", "-b", "-S", str(port), self.terminal.device]
-        self.service = Service([*_confinement(), program, *options], log)
+        self.service = RunningProcess([*_confinement(), program, *options], log)
         self._watcher = wait_until(lambda: self._connect(port), "gpsd listens")
         self._watcher.sendall(b'?WATCH={"enable":true,"json":true};')
         self._watcher.setblocking(False)
@@ -108,4 +108,4 @@ class Chronyd:
     def _start(self) -> None:
         user, settings = pwd.getpwuid(os.geteuid()).pw_name, str(self._folder / "chrony.conf")
         command = [find_program("chronyd"), "-x", "-d", "-U", "-u", user, "-f", settings]
-        self.service = Service(command, self._log)
+        self.service = RunningProcess(command, self._log)

@@ -13,7 +13,7 @@ SYSFS = "sys"
 _BOOT_FILE, _CLOCK_FILE = "boot.json", "clock"
 
 
-class CardSpell(msgspec.Struct, frozen=True):
+class CardFault(msgspec.Struct, frozen=True):
     start_ns: int  # of the monotonic clock
     end_ns: int
     errno: int  # 0 is a stall
@@ -22,7 +22,7 @@ class CardSpell(msgspec.Struct, frozen=True):
 class Boot(msgspec.Struct, frozen=True):
     id: str
     origin: Origin
-    card: tuple[CardSpell, ...]
+    card: tuple[CardFault, ...]
 
     def save(self, folder: Path) -> None:
         show(folder / _BOOT_FILE, msgspec.json.encode(self).decode())

@@ -26,7 +26,7 @@ _SENTENCE_JITTER_S, _PULSE_JITTER_S = 0.003, 2e-6
 _TICK_S = 0.05
 
 
-class Sky(msgspec.Struct, frozen=True):
+class ReceiverState(msgspec.Struct, frozen=True):
     """How the receiver is at one moment."""
 
     offset_ns: int  # of its time from the monotonic clock
@@ -57,7 +57,7 @@ class Timing:
         gpsd, chrony = self.gpsd.address, self.chronyd.socket
         return {"clock.source": "gpsd", "clock.gpsd": gpsd, "clock.chrony": chrony}
 
-    def boot(self, sky: Callable[[], Sky]) -> None:
+    def boot(self, sky: Callable[[], ReceiverState]) -> None:
         """A Pi has no clock that outlasts a power cut."""
         self._clock.set_offset(20 * SECOND_NS - time.monotonic_ns())
         self._has_had_pulse = False
@@ -80,7 +80,7 @@ class Timing:
             self._wire.close()
         self._wire = None
 
-    def _turn(self, sky: Sky) -> None:
+    def _turn(self, sky: ReceiverState) -> None:
         second = (time.monotonic_ns() + sky.offset_ns - to_ns(_SENTENCE_DELAY_S)) // SECOND_NS
         if second != self._second and not sky.is_silent:
             self._second = second

@@ -17,13 +17,13 @@ from common.utc import SECOND_NS
 from hil.devices.device import (
     ANALOGUE_NOISE_G_PER_ROOT_HZ,
     MAX_EDGES,
+    DeviceFault,
     Setup,
     SpiChip,
     Ticks,
-    Trouble,
     saturate,
 )
-from hil.devices.ground import Motion, filtered_and_clipped
+from hil.devices.ground import FilteredMotion, filtered_and_clipped
 
 _CS, _RESET_LINE, _POWER_DOWN, _DAC_CS = 22, 18, 27, 23
 _CLKIN_NS = SECOND_NS / 7_680_000
@@ -55,7 +55,7 @@ def passed(setup: Setup) -> Floats:
     return filtered_and_clipped(setup.ground, partial(_response, 1000), range_gal)
 
 
-class Ads1256(SpiChip):
+class Ads1256Emulator(SpiChip):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, mode=1, max_speed_hz=1_920_000)
         self._lines: dict[int, bool] = {}
@@ -99,7 +99,7 @@ class Ads1256(SpiChip):
     def _set_rate(self) -> None:
         rate_hz = _RATES_HZ[self._registers[_DRATE]]
         self._period_ns = SECOND_NS / rate_hz
-        self._motion = Motion(self._setup.ground, partial(_response, rate_hz))
+        self._motion = FilteredMotion(self._setup.ground, partial(_response, rate_hz))
         self._noise_v = _NOISE_V_PER_ROOT_HZ * math.sqrt(rate_hz / 2)
         sensor_g = ANALOGUE_NOISE_G_PER_ROOT_HZ * math.sqrt(rate_hz / 2)
         self._noise_gal = GRAVITY_GAL * math.hypot(
@@ -209,7 +209,7 @@ class Ads1256(SpiChip):
         opcode, extra, *values = self._command
         first, count = opcode & 15, (extra & 15) + 1
         if opcode & 0xF0 == _RREG:
-            identity = 0x70 if self._has(Trouble.WRONG, now_ns) else 0x30
+            identity = 0x70 if self._has(DeviceFault.WRONG, now_ns) else 0x30
             status = identity | self._registers[_STATUS] | (not self._ready)
             self._reply = bytes([status, *self._registers[1:]]).ljust(32, b"\0")[first:][:count]
             self._command, self._wait_clkin = [], 50

@@ -18,13 +18,13 @@ from common.utc import SECOND_NS
 from hil.devices.device import (
     ANALOGUE_NOISE_G_PER_ROOT_HZ,
     MAX_EDGES,
+    DeviceFault,
     Setup,
     SpiChip,
     Ticks,
-    Trouble,
     saturate,
 )
-from hil.devices.ground import Motion, filtered_and_clipped
+from hil.devices.ground import FilteredMotion, filtered_and_clipped
 
 _CLKIN_HZ = 8_192_000
 _CLKIN_NS = SECOND_NS / _CLKIN_HZ
@@ -56,7 +56,7 @@ def passed(setup: Setup) -> Floats:
     return filtered_and_clipped(setup.ground, partial(_response, 16384), range_gal)
 
 
-class Ads131m04(SpiChip):
+class Ads131m04Emulator(SpiChip):
     def __init__(self, setup: Setup, *, overflow_drops_oldest: bool = True) -> None:
         super().__init__(setup, mode=1, max_speed_hz=25_000_000)
         self._overflow_drops_oldest = overflow_drops_oldest
@@ -83,7 +83,7 @@ class Ads131m04(SpiChip):
         osr = 64 << step
         converting = clock & 0x0F00 and not self._standby
         self._ticks = Ticks(self._setup, now_ns, 2 * osr * _CLKIN_NS) if converting else None
-        self._motion = Motion(self._setup.ground, partial(_response, osr))
+        self._motion = FilteredMotion(self._setup.ground, partial(_response, osr))
         self._delay_ns = round((osr + 2 * min(osr, 1024)) * _CLKIN_NS)
         self._noise_v = _NOISE_UV[step] * 1e-6
         sensor_g = ANALOGUE_NOISE_G_PER_ROOT_HZ * math.sqrt(_CLKIN_HZ / 4 / osr)
@@ -175,7 +175,7 @@ class Ads131m04(SpiChip):
 
     def _read(self, address: int, now_ns: int) -> int:
         if address == _ID:
-            return 0x2205 if self._has(Trouble.WRONG, now_ns) else 0x2405  # 22 is an ADS131M02
+            return 0x2205 if self._has(DeviceFault.WRONG, now_ns) else 0x2405  # 22 is an ADS131M02
         if address == _STATUS:
             ready = self._registers[_CLOCK] >> 8 if self._fifo else 0
             status = self._flags | self._registers[_MODE] & 0x0F00 | ready
@@ -210,7 +210,7 @@ class Ads131m04(SpiChip):
         elif command == _RESET and len(words) >= 6:
             self._reset_was_foreseen = True
             self._reset(now_ns + _RESET_NS)
-            self._answer = 0xFF22 if self._has(Trouble.WRONG, now_ns) else 0xFF24
+            self._answer = 0xFF22 if self._has(DeviceFault.WRONG, now_ns) else 0xFF24
         elif command in (_RESET, _STANDBY, _WAKEUP, _LOCK, _UNLOCK):
             self._answer = command
             if command in (_LOCK, _UNLOCK):

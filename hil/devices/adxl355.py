@@ -15,8 +15,8 @@ import numpy as np
 
 from common.block import GRAVITY_GAL, Floats
 from common.utc import SECOND_NS
-from hil.devices.device import MAX_EDGES, Setup, SpiChip, Ticks, Trouble, saturate
-from hil.devices.ground import Motion, filtered_and_clipped
+from hil.devices.device import MAX_EDGES, DeviceFault, Setup, SpiChip, Ticks, saturate
+from hil.devices.ground import FilteredMotion, filtered_and_clipped
 
 _STATUS, _FIFO_ENTRIES, _TEMPERATURE, _X_DATA, _FIFO_DATA = 0x04, 0x05, 0x06, 0x08, 0x11
 _FIRST_TRIM, _FILTER, _WATERMARK, _SYNC, _RANGE = 0x1E, 0x28, 0x29, 0x2B, 0x2C
@@ -46,7 +46,7 @@ def passed(setup: Setup) -> Floats:
     return filtered_and_clipped(setup.ground, partial(_response, 500), range_gal)
 
 
-class Adxl355(SpiChip):
+class Adxl355Emulator(SpiChip):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, mode=0, max_speed_hz=10_000_000)
         self._offsets_g = [self._random.uniform(-_MAX_OFFSET_G, _MAX_OFFSET_G) for _ in range(3)]
@@ -61,9 +61,9 @@ class Adxl355(SpiChip):
         self._loaded_ns = now_ns + _NVM_BUSY_NS
         self._force_changed_ns: int | None = None
 
-    def _suffer(self, trouble: Trouble, now_ns: int) -> None:
+    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
         super()._suffer(trouble, now_ns)
-        if trouble is Trouble.MISALIGN:
+        if trouble is DeviceFault.MISALIGN:
             self._owes_entry = True  # an empty FIFO pays with the next sample
             self._misalign()
 
@@ -75,7 +75,7 @@ class Adxl355(SpiChip):
     def _measure(self, now_ns: int) -> None:
         self._revive(now_ns)
         rate_hz = 4000 / (1 << (self._registers[_FILTER] & 15))
-        self._motion = Motion(self._setup.ground, partial(_response, rate_hz))
+        self._motion = FilteredMotion(self._setup.ground, partial(_response, rate_hz))
         self._delay_ns = round(_DELAYS_MS.get(rate_hz, 0.25 + 1510 / rate_hz) * 1e6)
         self._noise_gal = _NOISE_GAL_PER_ROOT_HZ * math.sqrt(rate_hz / 4)
         self._baseline_g = [0.0, 0.0, 0.0]  # what the high-pass takes away
@@ -110,7 +110,7 @@ class Adxl355(SpiChip):
         entries = []
         for axis in range(3):
             acc_g = acc_gal[axis] / GRAVITY_GAL + self._offsets_g[axis]
-            if axis or not self._has(Trouble.DEAD_AXIS, sensed_ns):
+            if axis or not self._has(DeviceFault.DEAD_AXIS, sensed_ns):
                 acc_g += force * _SELF_TEST_G[axis]
             self._baseline_g[axis] += pull * (acc_g - self._baseline_g[axis])
             counts = (acc_g - self._baseline_g[axis]) * _COUNTS_PER_G[self._registers[_RANGE] & 3]
@@ -145,7 +145,7 @@ class Adxl355(SpiChip):
             value |= _NVM_BUSY if now_ns < self._loaded_ns else 0
         elif address == _FIFO_ENTRIES:
             value = len(self._fifo)
-        elif address == 2 and self._has(Trouble.WRONG, now_ns):
+        elif address == 2 and self._has(DeviceFault.WRONG, now_ns):
             value = 0xF2  # an ADXL362
         return value
 

@@ -16,7 +16,7 @@ from msgspec import Struct
 
 from common.block import GRAVITY_GAL
 from common.utc import SECOND_NS
-from hil.devices.ground import Ground, Motion
+from hil.devices.ground import FilteredMotion, GroundMotion
 
 MAX_EDGES = 1024
 MAX_VIOLATIONS = 100
@@ -30,7 +30,7 @@ _WANDER_NS = 2e-6 / _WANDER_RAD_PER_NS
 _IDLE_NS = SECOND_NS // 10
 
 
-class Trouble(StrEnum):
+class DeviceFault(StrEnum):
     ABSENT = "absent"  # nothing on the bus; afterwards a fresh power-on
     WRONG = "wrong-device"  # answers with another part's identity
     BROWNOUT = "brownout"  # a power-on reset at the start
@@ -41,17 +41,17 @@ class Trouble(StrEnum):
     TILT = "tilt"  # tipped 3 degrees about Y
 
 
-class Spell(Struct, frozen=True):
-    trouble: Trouble
+class FaultInterval(Struct, frozen=True):
+    trouble: DeviceFault
     start_ns: int
     end_ns: int
 
 
 class Setup(Struct, frozen=True, kw_only=True):
-    ground: Ground
+    ground: GroundMotion
     power_on_ns: int
     ppm: float = 0  # the crystal's error; positive is fast
-    spells: tuple[Spell, ...] = ()
+    intervals: tuple[FaultInterval, ...] = ()
     seed: int = 0
     noise: float = 1.0  # times the realistic noise
     volts_per_g: float = 0.3  # of the analogue accelerometer in front of a converter
@@ -141,9 +141,13 @@ class Emulator(ABC):
         self._powered = self._hung = False
         self._ticks: Ticks | None = None  # None while it does not convert
         self._reset_was_foreseen = True  # a host cannot be blamed for not waiting out a brown-out
-        turns = [(setup.power_on_ns, Trouble.BROWNOUT)]
-        turns += [(spell.start_ns, spell.trouble) for spell in setup.spells]
-        turns += [(s.end_ns, Trouble.ABSENT) for s in setup.spells if s.trouble is Trouble.ABSENT]
+        turns = [(setup.power_on_ns, DeviceFault.BROWNOUT)]
+        turns += [(interval.start_ns, interval.trouble) for interval in setup.intervals]
+        turns += [
+            (s.end_ns, DeviceFault.ABSENT)
+            for s in setup.intervals
+            if s.trouble is DeviceFault.ABSENT
+        ]
         self._turns = deque(sorted(turn for turn in turns if turn[0] >= setup.power_on_ns))
 
     @abstractmethod
@@ -163,28 +167,28 @@ class Emulator(ABC):
         if self._ticks and (due := self._ticks.take(until_ns)) and not self._hung:
             self._convert(self._ticks, due)
 
-    def _suffer(self, trouble: Trouble, now_ns: int) -> None:
-        if trouble is Trouble.HANG:
+    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
+        if trouble is DeviceFault.HANG:
             self._hung = True
-        elif trouble in (Trouble.ABSENT, Trouble.BROWNOUT):
+        elif trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._ticks = None
-            self._powered = not self._has(Trouble.ABSENT, now_ns)
+            self._powered = not self._has(DeviceFault.ABSENT, now_ns)
             if self._powered:
                 self._power_on(now_ns)
                 self._reset_was_foreseen = now_ns == self._setup.power_on_ns
 
     def _revive(self, now_ns: int) -> None:
-        """The chip is reset or set up anew, which ends a hang whose spell is over."""
-        self._hung = self._has(Trouble.HANG, now_ns)
+        """The chip is reset or set up anew, which ends a hang whose time is over."""
+        self._hung = self._has(DeviceFault.HANG, now_ns)
 
-    def _has(self, trouble: Trouble, now_ns: int) -> bool:
-        for spell in self._setup.spells:
-            if spell.trouble is trouble and spell.start_ns <= now_ns < spell.end_ns:
+    def _has(self, trouble: DeviceFault, now_ns: int) -> bool:
+        for interval in self._setup.intervals:
+            if interval.trouble is trouble and interval.start_ns <= now_ns < interval.end_ns:
                 return True
         return False
 
     def _garbles(self, now_ns: int) -> bool:
-        return self._has(Trouble.GARBLE, now_ns) and self._random.random() < _GARBLED_SHARE
+        return self._has(DeviceFault.GARBLE, now_ns) and self._random.random() < _GARBLED_SHARE
 
     def _violate(self, sentence: str) -> None:
         if len(self.violations) < MAX_VIOLATIONS:
@@ -193,13 +197,13 @@ class Emulator(ABC):
     def _noise(self, rms: float) -> float:
         return self._random.gauss(0, rms * self._setup.noise)
 
-    def _sense_gal(self, motion: Motion, time_ns: int, noise_gal: float) -> list[float]:
+    def _sense_gal(self, motion: FilteredMotion, time_ns: int, noise_gal: float) -> list[float]:
         """X, Y and Z with gravity and noise, not yet clipped."""
         x, y, z = motion.at(time_ns)
         z += GRAVITY_GAL
-        if self._has(Trouble.TILT, time_ns):
+        if self._has(DeviceFault.TILT, time_ns):
             x, z = x * _TILT_COS + z * _TILT_SIN, z * _TILT_COS - x * _TILT_SIN
-        x = _STUCK_GAL if self._has(Trouble.DEAD_AXIS, time_ns) else x + self._noise(noise_gal)
+        x = _STUCK_GAL if self._has(DeviceFault.DEAD_AXIS, time_ns) else x + self._noise(noise_gal)
         return [x, y + self._noise(noise_gal), z + self._noise(noise_gal)]
 
     def _next_tick_ns(self) -> int | None:
@@ -263,8 +267,8 @@ class UartDevice(Emulator):
     def _crossing_ns(self, size: int) -> int:
         return 10 * size * SECOND_NS // self._baud
 
-    def _suffer(self, trouble: Trouble, now_ns: int) -> None:
-        if trouble in (Trouble.ABSENT, Trouble.BROWNOUT):
+    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
+        if trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._line = deque(
                 (min(end_ns, now_ns), baud, message[: _crossed(end_ns, baud, message, now_ns)])
                 for end_ns, baud, message in self._line

@@ -15,8 +15,8 @@ import numpy as np
 
 from common.block import GRAVITY_GAL, Floats
 from common.utc import SECOND_NS
-from hil.devices.device import Setup, Ticks, Trouble, UartDevice
-from hil.devices.ground import Motion, filtered_and_clipped
+from hil.devices.device import DeviceFault, Setup, Ticks, UartDevice
+from hil.devices.ground import FilteredMotion, filtered_and_clipped
 
 _MS = 1_000_000
 _POWER_ON_NS, _RESET_NS, _FILTER_BUSY_NS, _SPACING_NS = 900 * _MS, 970 * _MS, 4 * _MS, 350_000
@@ -59,7 +59,7 @@ def passed(setup: Setup) -> Floats:
     return filtered_and_clipped(setup.ground, partial(_response, 8), _RANGE_GAL)
 
 
-class EpsonA352(UartDevice):
+class EpsonA352Emulator(UartDevice):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, _BAUDS[1])
         self._command_ns: int | None = None
@@ -128,7 +128,7 @@ class EpsonA352(UartDevice):
         if address & 0xFF == _WINDOW:
             return self._window
         if _PRODUCT <= address < _PRODUCT + 8:
-            name = b"G365PDF1" if self._has(Trouble.WRONG, now_ns) else b"A352AD10"
+            name = b"G365PDF1" if self._has(DeviceFault.WRONG, now_ns) else b"A352AD10"
             return int.from_bytes(name[address - _PRODUCT :][:2], "little")
         return self._word(address) | (self._busy_bits[1] if address == self._busy_bits[0] else 0)
 
@@ -152,7 +152,7 @@ class EpsonA352(UartDevice):
         elif address == _TESTS:
             self._busy_ns = now_ns + sum(ns for bits, ns in _TEST_NS.items() if value & bits)
             self._busy_bits = (_TESTS - 1, (value & 0x7F) << 8)
-            failed = value & _TESTS_OF_X and self._has(Trouble.DEAD_AXIS, now_ns)
+            failed = value & _TESTS_OF_X and self._has(DeviceFault.DEAD_AXIS, now_ns)
             self._diagnosis, self._verdict = 0, _X_FAILED if failed else 0
         elif address < 0x100 or address == _COMMAND or value not in _CHOICES.get(address, [value]):
             self._violate(f"{value:02X} in register {where} is not valid, or is not emulated.")
@@ -171,7 +171,7 @@ class EpsonA352(UartDevice):
         if self._streams() and self._crossing_ns(self._frame_size()) * rate_hz > SECOND_NS:
             self._violate(f"{self._baud} baud cannot carry these frames at {rate_hz} Hz.")
         self._ticks = Ticks(self._setup, now_ns, SECOND_NS / rate_hz)
-        self._motion = Motion(self._setup.ground, partial(_response, code))
+        self._motion = FilteredMotion(self._setup.ground, partial(_response, code))
         self._delay_ns = (taps - 1) * SECOND_NS // (2 * _INTERNAL_RATE_HZ)
         self._noise_gal = _NOISE_GAL_PER_ROOT_HZ * math.sqrt(corner_hz)
         self._count_step = _INTERNAL_RATE_HZ // rate_hz

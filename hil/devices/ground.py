@@ -17,7 +17,7 @@ _UPSAMPLING = 8
 _MIN_MARGIN_SAMPLES = 256
 
 
-class Ground(Struct, frozen=True, eq=False):
+class GroundMotion(Struct, frozen=True, eq=False):
     """Band-limited motion, at rest before and after the array."""
 
     acc_gal: Floats  # (3, n): the device's X, Y and Z (up), without gravity
@@ -29,7 +29,7 @@ def flat(frequency_hz: Floats) -> Floats:
     return np.ones_like(frequency_hz)
 
 
-def filtered_and_clipped(ground: Ground, response: Response, range_gal: float) -> Floats:
+def filtered_and_clipped(ground: GroundMotion, response: Response, range_gal: float) -> Floats:
     """The motion that a device lets through. Gravity uses up part of the range of Z."""
     count = ground.acc_gal.shape[1]
     size = _fast_length(count + _margin_samples(ground))
@@ -39,7 +39,7 @@ def filtered_and_clipped(ground: Ground, response: Response, range_gal: float) -
     return np.asarray(np.clip(acc_gal + rest_gal, -range_gal, range_gal) - rest_gal, np.float64)
 
 
-def _frequencies_hz(ground: Ground, size: int) -> Floats:
+def _frequencies_hz(ground: GroundMotion, size: int) -> Floats:
     return np.asarray(fft.rfftfreq(size, 1 / ground.rate_hz), np.float64)
 
 
@@ -47,18 +47,18 @@ def _fast_length(least: int) -> int:
     return 1 << (least - 1).bit_length()
 
 
-def _margin_samples(ground: Ground) -> int:
+def _margin_samples(ground: GroundMotion) -> int:
     return max(_MIN_MARGIN_SAMPLES, math.ceil(ground.rate_hz))
 
 
-class Motion:
+class FilteredMotion:
     """The ground behind one filter.
 
     It is upsampled a piece at a time, when asked for: a whole record would take long enough
     to stall a running rig whenever a driver chose another filter.
     """
 
-    def __init__(self, ground: Ground, response: Response) -> None:
+    def __init__(self, ground: GroundMotion, response: Response) -> None:
         self._ground = ground
         self._fine_per_ns = _UPSAMPLING * ground.rate_hz / SECOND_NS
         self._margin = _fast_length(_margin_samples(ground))

@@ -11,8 +11,8 @@ import numpy as np
 
 from common.block import GRAVITY_GAL, Floats
 from common.utc import SECOND_NS
-from hil.devices.device import Emulator, Setup, Ticks, Trouble, ask_again_ns, saturate
-from hil.devices.ground import Motion, filtered_and_clipped
+from hil.devices.device import DeviceFault, Emulator, Setup, Ticks, ask_again_ns, saturate
+from hil.devices.ground import FilteredMotion, filtered_and_clipped
 
 GAL_PER_COUNT = 100 / 3.845e5
 
@@ -35,11 +35,11 @@ def passed(setup: Setup) -> Floats:
     return filtered_and_clipped(setup.ground, _response, _RANGE_GAL)
 
 
-class Shake(Emulator):
+class ShakeEmulator(Emulator):
     def __init__(self, setup: Setup, *, unix_offset_ns: int = 0) -> None:
         super().__init__(setup)
         self._unix_offset_ns = unix_offset_ns
-        self._motion = Motion(setup.ground, _response)
+        self._motion = FilteredMotion(setup.ground, _response)
         self._outbox: list[tuple[int, bytes]] = []  # a heap, by the time of leaving
         self._vel_cms = 0.0
 
@@ -61,8 +61,8 @@ class Shake(Emulator):
     def _power_on(self, now_ns: int) -> None:
         self._ticks = Ticks(self._setup, now_ns, SECOND_NS / _RATE_HZ)
 
-    def _suffer(self, trouble: Trouble, now_ns: int) -> None:
-        if trouble in (Trouble.ABSENT, Trouble.BROWNOUT):
+    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
+        if trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._outbox = sorted(item for item in self._outbox if item[0] <= now_ns)
             super()._suffer(trouble, now_ns)
 
@@ -71,7 +71,7 @@ class Shake(Emulator):
             first = packet * _PACKET_SAMPLES
             times_ns = [ticks.time_ns(first + index) for index in range(_PACKET_SAMPLES)]
             leave_ns = times_ns[-1] + _LATENCY_NS
-            if self._has(Trouble.HANG, leave_ns):
+            if self._has(DeviceFault.HANG, leave_ns):
                 continue
             seconds, ms = divmod((times_ns[0] + self._unix_offset_ns + 500_000) // 10**6, 1000)
             # A nanosecond apart, to keep the channels in a real unit's order.
@@ -85,7 +85,7 @@ class Shake(Emulator):
             self._vel_cms = _GEOPHONE_KEEPS * self._vel_cms + self._motion.at(time_ns)[2] / _RATE_HZ
             counts = _GEOPHONE_REST + self._vel_cms * _GEOPHONE_COUNTS_PER_CMS
             geophone.append(saturate(counts + self._noise(_GEOPHONE_NOISE), 24))
-        if self._has(Trouble.WRONG, times_ns[-1]):  # an RS1D
+        if self._has(DeviceFault.WRONG, times_ns[-1]):  # an RS1D
             return [("EHZ", geophone)]
         acc_gal = np.array([self._sense_gal(self._motion, t, _NOISE_GAL) for t in times_ns])
         x, y, z = np.rint(acc_gal.T.clip(-_RANGE_GAL, _RANGE_GAL) / GAL_PER_COUNT).astype(int)

@@ -7,8 +7,8 @@ because the last one is still going out.
 
 from common.block import Floats
 from common.utc import SECOND_NS
-from hil.devices.device import Setup, Ticks, Trouble, UartDevice, saturate
-from hil.devices.ground import Motion, filtered_and_clipped, flat
+from hil.devices.device import DeviceFault, Setup, Ticks, UartDevice, saturate
+from hil.devices.ground import FilteredMotion, filtered_and_clipped, flat
 from hil.devices.receiver import sentence
 
 GAL_PER_COUNT = 4000 / 2**23
@@ -28,7 +28,7 @@ def passed(setup: Setup) -> Floats:
 class TextSensor(UartDevice):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup, _BAUD)
-        self._motion = Motion(setup.ground, flat)
+        self._motion = FilteredMotion(setup.ground, flat)
 
     def receive(self, data: bytes, now_ns: int, baud: int) -> None:
         self._advance(now_ns)
@@ -36,8 +36,8 @@ class TextSensor(UartDevice):
     def _power_on(self, now_ns: int) -> None:
         self._ticks = Ticks(self._setup, now_ns, SECOND_NS / self._setup.rate_hz)
 
-    def _suffer(self, trouble: Trouble, now_ns: int) -> None:
-        if trouble is not Trouble.HANG:  # it resumes by itself
+    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
+        if trouble is not DeviceFault.HANG:  # it resumes by itself
             super()._suffer(trouble, now_ns)
 
     def _frame_size(self) -> int:
@@ -46,9 +46,9 @@ class TextSensor(UartDevice):
     def _convert(self, ticks: Ticks, due: range) -> None:
         for tick in due:
             time_ns = ticks.time_ns(tick)
-            if self._has(Trouble.HANG, time_ns) or time_ns < self._line_free_ns:
+            if self._has(DeviceFault.HANG, time_ns) or time_ns < self._line_free_ns:
                 continue
-            if self._has(Trouble.WRONG, time_ns):
+            if self._has(DeviceFault.WRONG, time_ns):
                 if tick % max(1, self._setup.rate_hz // 10) == 0:
                     self._send(_NMEA_LINE, time_ns)
                 continue

@@ -9,11 +9,11 @@ from pathlib import Path
 from common.command import printable
 from common.errors import UsageError
 from hil.fuzz import exchange, ingest, messages, records, rings, sensors, tables
-from hil.fuzz.harness import Caps, Result, fuzz
-from hil.fuzz.target import Target
+from hil.fuzz.harness import Caps, FuzzResult, fuzz
+from hil.fuzz.target import FuzzTarget
 
 # Each is given a folder that lasts as long as its target.
-_MAKERS: tuple[Callable[[Path], Target], ...] = (
+_MAKERS: tuple[Callable[[Path], FuzzTarget], ...] = (
     ingest.receiver,
     messages.wire_up, messages.wire_down, messages.block, messages.partner, messages.update,
     rings.ring, rings.card, rings.recover,
@@ -29,7 +29,7 @@ TARGETS = {make.__name__.replace("_", "-"): make for make in _MAKERS}
 
 def run(
     names: list[str], seconds: float, seed: int, out: Path, stop: threading.Event
-) -> Iterator[Result]:
+) -> Iterator[FuzzResult]:
     """All targets, if none is named."""
     if unknown := [name for name in names if name not in TARGETS]:
         raise UsageError(f"there is no target {unknown[0]!r}; use {', '.join(TARGETS)}")
@@ -38,7 +38,7 @@ def run(
             yield _run_one(name, seconds, seed, out, stop)
 
 
-def _run_one(name: str, seconds: float, seed: int, out: Path, stop: threading.Event) -> Result:
+def _run_one(name: str, seconds: float, seed: int, out: Path, stop: threading.Event) -> FuzzResult:
     with tempfile.TemporaryDirectory(prefix="yure-fuzz-") as folder:
         target = TARGETS[name](Path(folder))
         end_s = time.monotonic() + seconds
@@ -52,7 +52,7 @@ def _run_one(name: str, seconds: float, seed: int, out: Path, stop: threading.Ev
         )
 
 
-def print_result(result: Result) -> None:
+def print_result(result: FuzzResult) -> None:
     verdict = "FAIL" if result.findings else "PASS"
     print(f"{verdict} {result.target}: {result.inputs:,} inputs, {result.refused:,} refused")
     for finding in result.findings:

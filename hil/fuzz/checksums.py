@@ -6,7 +6,7 @@ from pathlib import Path
 from random import Random
 
 from common.block import MAX_RATE_HZ
-from common.ring.entries import Kind, pack_entry, scan_entries
+from common.ring.entries import EntryKind, pack_entry, scan_entries
 from common.utc import LATEST_S, SECOND_NS
 from hil.fuzz.mutations import extreme_float, extreme_int, mutate_bytes, mutate_values, rounds
 
@@ -49,14 +49,14 @@ def _odd_block(random: Random, body: bytes) -> bytes:
 
 
 def mutate_entries(random: Random, data: bytes) -> bytes:
-    entries = [(Kind(kind), payload) for kind, payload in scan_entries(data, Path())]
-    others = [at for at, (kind, _) in enumerate(entries) if kind is not Kind.BLOCK]
+    entries = [(EntryKind(kind), payload) for kind, payload in scan_entries(data, Path())]
+    others = [at for at, (kind, _) in enumerate(entries) if kind is not EntryKind.BLOCK]
     for at in {random.choice(random.choice((others, range(len(entries))))) for _ in rounds(random)}:
         kind, payload = entries[at]
-        if kind is Kind.HEADER or random.random() < 0.15:
-            entries[at] = random.choice((kind, *Kind)), mutate_bytes(random, payload)
+        if kind is EntryKind.HEADER or random.random() < 0.15:
+            entries[at] = random.choice((kind, *EntryKind)), mutate_bytes(random, payload)
         else:
-            mutate = mutate_block if kind is Kind.BLOCK else mutate_values
+            mutate = mutate_block if kind is EntryKind.BLOCK else mutate_values
             entries[at] = kind, mutate(random, payload)
     data = b"".join(pack_entry(*entry) for entry in entries)
     return mutate_bytes(random, data) if random.random() < 0.2 else data

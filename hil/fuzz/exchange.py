@@ -3,22 +3,22 @@
 from pathlib import Path
 from urllib.parse import parse_qsl
 
-from center.fdsn import dataselect, events, stations
-from center.fdsn.query import QueryError, parse_query
-from center.feeds.assembly import PATIENCE_S, Assembler
-from center.feeds.seedlink import piece_of
+from center.collect.feeds.block_assembly import PATIENCE_S, Assembler
+from center.collect.feeds.seedlink import piece_of
 from center.formats import mseed
 from center.formats.record import JST
 from center.formats.win_packets import Counting, PacketError, bodies_of, samples_of
 from center.formats.writers.win32 import channel_block
-from center.seedlink.handshake import Handshake, Lines
-from center.seedlink.info import Holding
-from center.seedlink.wishes import Refusal, Wish
+from center.outlets.fdsn import dataselect, events, stations
+from center.outlets.fdsn.query import QueryError, parse_query
+from center.outlets.seedlink.handshake import CommandSplitter, Handshake
+from center.outlets.seedlink.info import Holding
+from center.outlets.seedlink.subscription import SeedLinkRefusal, Subscription
 from center.store.feeds import Feed, FeedSource
 from common.block import decode_block, encode_block
 from hil.fuzz import samples
 from hil.fuzz.mutations import mutate_bytes, mutate_text
-from hil.fuzz.target import Target
+from hil.fuzz.target import FuzzTarget
 
 
 class _OneStation:
@@ -30,23 +30,23 @@ class _OneStation:
     def admit(self, token: str) -> bool:
         return token == "token"
 
-    def stations(self, wish: Wish) -> list[str]:
-        return list(filter(wish.takes_station, ["XX_A"]))
+    def stations(self, subscription: Subscription) -> list[str]:
+        return list(filter(subscription.takes_station, ["XX_A"]))
 
-    def held_s(self, wish: Wish) -> int:
+    def held_s(self, subscription: Subscription) -> int:
         return samples.SECONDS
 
-    def holdings(self, wish: Wish) -> list[Holding]:
+    def holdings(self, subscription: Subscription) -> list[Holding]:
         return [Holding("XX_A", "", 0, 1, [("_H_N_Z", samples.START_NS, samples.END_NS)])]
 
 
-def seedlink(_: Path) -> Target:
+def seedlink(_: Path) -> FuzzTarget:
     def parse(data: bytes, _: Path) -> None:
         handshake = Handshake(_OneStation())
-        for line in Lines().feed(data):
+        for line in CommandSplitter().feed(data):
             handshake.answer(line)
-        for wish in handshake.wishes:
-            wish.takes_stream("_H_N_Z")
+        for subscription in handshake.subscriptions:
+            subscription.takes_stream("_H_N_Z")
 
     sessions = [
         b"HELLO\rCAPABILITIES EXTREPLY\rINFO STREAMS\rCAT\rSTATION A XX\rSELECT ??HN?.D !HNZ\r"
@@ -54,10 +54,10 @@ def seedlink(_: Path) -> Target:
         b"SLPROTO 4.0\nAUTH USERPASS a token\nINFO STREAMS XX_* *_Z.2D\nSTATION XX_?\n"
         b"SELECT *_H_N_?.2D:native\nDATA 7 2026-01-01T00:00:00.5Z 2026-01-02T00:00:00Z\nENDFETCH\n",
     ]
-    return Target(sessions, mutate_text, parse, (Refusal,))
+    return FuzzTarget(sessions, mutate_text, parse, (SeedLinkRefusal,))
 
 
-def fdsn(_: Path) -> Target:
+def fdsn(_: Path) -> FuzzTarget:
     """An input's first byte names the service, and the rest is a query or the body of a POST."""
 
     def parse(data: bytes, _: Path) -> None:
@@ -77,12 +77,12 @@ def fdsn(_: Path) -> Target:
         b"\2minmag=5&maxdepth=70&minlon=170&maxlon=-170&limit=5&includearrivals=TRUE",
         b"\3quality=B\nXX A -- HN? 2026-01-01T00:00:00 2026-01-02\nXX * * * * *\n",
     ]
-    return Target(
+    return FuzzTarget(
         queries, lambda r, data: data[:1] + mutate_text(r, data[1:]), parse, (QueryError,)
     )
 
 
-def win_udp(_: Path) -> Target:
+def win_udp(_: Path) -> FuzzTarget:
     def parse(datagram: bytes, _: Path) -> None:
         samples_of(datagram, JST)
         Counting().take(datagram)
@@ -94,10 +94,10 @@ def win_udp(_: Path) -> Target:
     datagrams = [
         b"\1\1" + body for is_win32 in (False, True) for body in bodies_of(blocks, is_win32, JST)
     ]
-    return Target(datagrams, mutate_bytes, parse, (PacketError,))
+    return FuzzTarget(datagrams, mutate_bytes, parse, (PacketError,))
 
 
-def feed(_: Path) -> Target:
+def feed(_: Path) -> FuzzTarget:
     """Whatever a record holds, the blocks that are made of it are sound."""
     terms = Feed(FeedSource(""), ("N", "E", "Z"), (1.0, 1.0, 1.0), 2.0, 0)
 
@@ -110,4 +110,4 @@ def feed(_: Path) -> Target:
 
     counts = samples.counts()[0]
     segment = mseed.Segment(("XX", "A", "", "HNN"), samples.START_NS, 100, [counts], len(counts))
-    return Target(list(mseed.write([segment]))[:2], mutate_bytes, parse)
+    return FuzzTarget(list(mseed.write([segment]))[:2], mutate_bytes, parse)

@@ -18,7 +18,7 @@ from typing import NoReturn
 
 import msgspec
 
-from hil.fuzz.target import Target
+from hil.fuzz.target import FuzzTarget
 
 _PROJECT = Path(__file__).parents[2]
 _GRACE_S = 1.0  # compiled code does not hear the alarm, and is killed so much later
@@ -41,7 +41,7 @@ class Finding(msgspec.Struct):
     inputs: int = 0
 
 
-class Result(msgspec.Struct):
+class FuzzResult(msgspec.Struct):
     target: str
     inputs: int = 0
     refused: int = 0
@@ -56,10 +56,10 @@ class _Hang(BaseException):
 
 
 def fuzz(
-    name: str, target: Target, seed: int, out: Path, goes_on: Callable[[int], bool], caps: Caps
-) -> Result:
+    name: str, target: FuzzTarget, seed: int, out: Path, goes_on: Callable[[int], bool], caps: Caps
+) -> FuzzResult:
     """`goes_on` is asked after each input, with their number so far."""
-    result, found = Result(name), dict[tuple[str, str], Finding]()
+    result, found = FuzzResult(name), dict[tuple[str, str], Finding]()
     with closing(_outcomes(target, seed, caps)) as outcomes:
         for number, outcome in enumerate(outcomes):
             result.inputs += 1
@@ -77,7 +77,7 @@ def fuzz(
     return result
 
 
-def _outcomes(target: Target, seed: int, caps: Caps) -> Generator[Outcome, None, None]:
+def _outcomes(target: FuzzTarget, seed: int, caps: Caps) -> Generator[Outcome, None, None]:
     context, number = multiprocessing.get_context("fork"), 0
     while True:
         reading, writing = context.Pipe(duplex=False)
@@ -102,7 +102,7 @@ def _outcomes(target: Target, seed: int, caps: Caps) -> Generator[Outcome, None,
 
 
 def _work(
-    target: Target,
+    target: FuzzTarget,
     seed: int,
     first: int,
     caps: Caps,

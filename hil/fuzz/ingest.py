@@ -7,20 +7,20 @@ from random import Random
 
 import msgspec
 
-from center.events.analysis import Analysis
-from center.events.station_measures import warm_up
-from center.ingest.receiver import Receiver
-from center.ingest.sessions import Moment, Peer
+from center.collect.events.process import Analysis
+from center.collect.events.station_measures import warm_up
+from center.collect.ingest.receiver import Receiver
+from center.collect.ingest.sessions import Moment, Peer
+from center.collect.stations.enrolment import add_station, init_center
 from center.settings import CenterSettings
-from center.stations.enrolment import add_station, init_center
-from center.status import array_status
+from center.store.array_status import array_status
 from center.store.store import Store
 from common import wire
 from common.utc import SECOND_NS
 from hil.fuzz import samples
 from hil.fuzz.checksums import mutate_block
 from hil.fuzz.mutations import mutate_values, rounds
-from hil.fuzz.target import Target
+from hil.fuzz.target import FuzzTarget
 
 CODES = ("A", "B", "C")  # enough to confirm an event; only the first misbehaves
 _TRIES = 20
@@ -37,7 +37,7 @@ def new_center(folder: Path) -> Path:
     return center
 
 
-def receiver(folder: Path) -> Target:
+def receiver(folder: Path) -> FuzzTarget:
     """An input is a list of frames. At an empty one the center commits and analyses."""
     model, usual = new_center(folder), list(map(wire.encode, samples.from_station()))
 
@@ -45,7 +45,7 @@ def receiver(folder: Path) -> Target:
         with Store(shutil.copytree(model, scratch / "center")) as store:
             _play(store, usual[:6], msgspec.msgpack.decode(data, type=list[bytes]))
 
-    return Target([msgspec.msgpack.encode([*usual[:7], b"", *usual[7:]])], _mutate, parse)
+    return FuzzTarget([msgspec.msgpack.encode([*usual[:7], b"", *usual[7:]])], _mutate, parse)
 
 
 def _play(store: Store, honest: list[bytes], frames: list[bytes]) -> None:

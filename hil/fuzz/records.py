@@ -23,7 +23,7 @@ from hil.fuzz import samples
 from hil.fuzz.checksums import mutate_mseed, mutate_tar
 from hil.fuzz.mutations import mutate_bytes, mutate_text
 from hil.fuzz.sensors import shake_packets
-from hil.fuzz.target import Mutation, Target, written
+from hil.fuzz.target import FuzzTarget, Mutation, written
 
 _SECONDS = 2
 _POLES = (
@@ -49,7 +49,9 @@ def _converted(folder: Path, form: str) -> list[bytes]:
     return [re.sub(rb"<Created>[^<]*", b"<Created>2026-01-01T00:00:00Z", file) for file in files]
 
 
-def _target(files: list[bytes], mutate: Mutation, *beside: bytes, flags: bool = False) -> Target:
+def _target(
+    files: list[bytes], mutate: Mutation, *beside: bytes, flags: bool = False
+) -> FuzzTarget:
     def parse(data: bytes, folder: Path) -> object:
         for at, content in enumerate((data, *beside)):
             written(folder / f"file{at}", content)
@@ -57,7 +59,7 @@ def _target(files: list[bytes], mutate: Mutation, *beside: bytes, flags: bool = 
             return api.read(folder, rate_hz=100, unit="gal", gal_per_count=samples.GAL_PER_COUNT)
         return api.read(folder)
 
-    return Target(files, mutate, parse, (api.FormatError,))
+    return FuzzTarget(files, mutate, parse, (api.FormatError,))
 
 
 def _rows(form: str) -> str:
@@ -65,12 +67,12 @@ def _rows(form: str) -> str:
     return "".join(form.format(at / samples.RATE_HZ, *row) for at, row in rows)
 
 
-def knet(folder: Path) -> Target:
+def knet(folder: Path) -> FuzzTarget:
     first, *others = _converted(folder, "knet")
     return _target([first], mutate_text, *others)
 
 
-def jma(_: Path) -> Target:
+def jma(_: Path) -> FuzzTarget:
     text = (
         "SITE CODE= 4A0試験町  ,38.0,141.0, 10,5.0\n LAT.=   38.2500\n LON.=  140.9000\n"
         " SAMPLING RATE= 100Hz\n UNIT  = gal(cm/s/s)\nINITIAL TIME = 2025 12 31 23 59 55\n"
@@ -79,7 +81,7 @@ def jma(_: Path) -> Target:
     return _target([text.encode(), text.encode("cp932")], mutate_text)
 
 
-def columns(folder: Path) -> Target:
+def columns(folder: Path) -> FuzzTarget:
     texts = (
         "time (s);NS (m/s2);EW (m/s2);UD (m/s2)\n" + _rows("{};{};{};{}\n").replace(".", ","),
         "# a title\n" + _rows("{1} {2} {3}\n"),
@@ -87,11 +89,11 @@ def columns(folder: Path) -> Target:
     return _target([*_converted(folder, "csv"), *map(str.encode, texts)], mutate_text, flags=True)
 
 
-def shake(_: Path) -> Target:
+def shake(_: Path) -> FuzzTarget:
     return _target([shake_packets()], mutate_text, flags=True)
 
 
-def win(folder: Path) -> Target:
+def win(folder: Path) -> FuzzTarget:
     table, win32 = _converted(folder, "win32")
     rows = samples.counts(1) * [[0], [100], [10_000]]
     body = b"".join(channel_block(at, row.astype("i4")) for at, row in enumerate(rows, 1))
@@ -100,12 +102,12 @@ def win(folder: Path) -> Target:
     return _target([win32, old], mutate_bytes, table)
 
 
-def win_table(folder: Path) -> Target:
+def win_table(folder: Path) -> FuzzTarget:
     table, win32 = _converted(folder, "win32")
     return _target([table, table.replace(b"m/s/s", b"m/s")], mutate_text, win32)
 
 
-def mseed(folder: Path) -> Target:
+def mseed(folder: Path) -> FuzzTarget:
     second, xml = _converted(folder, "mseed")
     traces, counts = MS3TraceList(), samples.counts(1)[0]
     traces.add_data("FDSN:XX_TST__H_N_N", counts, "i", 100, starttime=samples.START_NS)
@@ -113,7 +115,7 @@ def mseed(folder: Path) -> Target:
     return _target([second, third], mutate_mseed, xml)
 
 
-def stationxml(folder: Path) -> Target:
+def stationxml(folder: Path) -> FuzzTarget:
     data, xml = _converted(folder, "mseed")
     of_velocity = xml.replace(b"M/S**2", b"M/S").replace(b"<Response>", b"<Response>" + _POLES)
     return _target([xml, of_velocity], mutate_text, data)
@@ -133,7 +135,7 @@ def _tarred(name: str, data: bytes) -> bytes:
     return out.getvalue()
 
 
-def archives(folder: Path) -> Target:
+def archives(folder: Path) -> FuzzTarget:
     member = _converted(folder, "knet")[0]
     tars = [_tarred(name, member) for name in ("a.EW", "震" * 60)]
     methods = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)

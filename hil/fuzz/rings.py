@@ -6,18 +6,18 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from center.rescue.card import CardReader
-from center.rescue.recover import recover as recover_card
+from center.operate.recovery.card import CardReader
+from center.operate.recovery.recover import recover as recover_card
 from center.store.store import Store
 from common.errors import YureError
 from common.ring import journal
-from common.ring.entries import HEADER, Kind, pack_entry
+from common.ring.entries import HEADER, EntryKind, pack_entry
 from common.spans import Run, Span
 from hil.fuzz import samples
 from hil.fuzz.checksums import mutate_entries
 from hil.fuzz.ingest import CODES, new_center
 from hil.fuzz.samples import EPOCH, SPAN
-from hil.fuzz.target import Target, written
+from hil.fuzz.target import FuzzTarget, written
 from station_agent.ring.disk import FolderDisk
 from station_agent.ring.ring import JOURNAL, Ring
 
@@ -35,19 +35,19 @@ def _files() -> list[bytes]:
         samples.REPAIR,
     ]
 
-    def packed(kind: Kind, *items: object) -> bytes:
+    def packed(kind: EntryKind, *items: object) -> bytes:
         return b"".join(pack_entry(kind, msgspec.msgpack.encode(item)) for item in items)
 
-    blocks = HEADER + b"".join(pack_entry(Kind.BLOCK, block) for block in samples.blocks())
-    summary = packed(Kind.SUMMARY, [Run(EPOCH, 0, samples.SECONDS, samples.START_S)])
+    blocks = HEADER + b"".join(pack_entry(EntryKind.BLOCK, block) for block in samples.blocks())
+    summary = packed(EntryKind.SUMMARY, [Run(EPOCH, 0, samples.SECONDS, samples.START_S)])
     return [
-        blocks + packed(Kind.NOTE, *notes, samples.RECORD) + summary,
-        blocks + packed(Kind.NOTE, samples.REPAIR, replace(samples.RECORD, ending=None)),
+        blocks + packed(EntryKind.NOTE, *notes, samples.RECORD) + summary,
+        blocks + packed(EntryKind.NOTE, samples.REPAIR, replace(samples.RECORD, ending=None)),
         blocks,
     ]
 
 
-def ring(_: Path) -> Target:
+def ring(_: Path) -> FuzzTarget:
     def parse(data: bytes, folder: Path) -> None:
         for name in (JOURNAL, _SEGMENT):
             written(folder / name, data)
@@ -57,17 +57,17 @@ def ring(_: Path) -> Target:
             ring.read(Span(run.epoch, run.first, min(run.stop, run.first + _READ_BLOCKS)))
         ring.write([], [], sync=False)  # it compacts the journal
 
-    return Target(_files(), mutate_entries, parse, (YureError,))
+    return FuzzTarget(_files(), mutate_entries, parse, (YureError,))
 
 
-def card(_: Path) -> Target:
+def card(_: Path) -> FuzzTarget:
     def parse(data: bytes, folder: Path) -> object:
         return list(CardReader().blocks(written(folder / _SEGMENT, data)))
 
-    return Target(_files(), mutate_entries, parse, (YureError,))
+    return FuzzTarget(_files(), mutate_entries, parse, (YureError,))
 
 
-def recover(folder: Path) -> Target:
+def recover(folder: Path) -> FuzzTarget:
     model = new_center(folder)
 
     def parse(data: bytes, scratch: Path) -> None:
@@ -75,4 +75,4 @@ def recover(folder: Path) -> Target:
             recover_card(store, written(scratch / _SEGMENT, data), CODES[0], samples.END_NS)
             store.records.newest(CODES[0], -1)  # what was filed must be readable
 
-    return Target(_files(), mutate_entries, parse, (YureError,))
+    return FuzzTarget(_files(), mutate_entries, parse, (YureError,))

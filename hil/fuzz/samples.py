@@ -11,7 +11,7 @@ from common.utc import SECOND_NS
 START_S, RATE_HZ, EPOCH, SECONDS, GAL_PER_COUNT = 1_767_225_595, 100, 7, 12, 0.001
 START_NS, END_NS = START_S * SECOND_NS, (START_S + SECONDS) * SECOND_NS
 SPAN = Span(EPOCH, 0, SECONDS)
-RECORD = wire.Record(
+RECORD = wire.TriggerRecord(
     wire.RecordId(EPOCH, 0), 2, START_NS, END_NS, wire.Ending.CALM,
     (wire.Trigger(START_NS + 4 * SECOND_NS, 5.0),), 50.0, (SPAN,),
 )  # fmt: skip
@@ -42,27 +42,27 @@ def blocks() -> list[bytes]:
 
 def from_station() -> list[wire.Message]:
     """In the order of a connection."""
-    health = wire.Health(
+    health = wire.StationHealth(
         "1", "replay", "triggered", RATE_HZ, 100.01, 2.0, "gps", 1000, END_NS, 0, 9000, 0, ("hot",),
         "fix", 9, (0.1, 0.1, 0.1), (1.0, 1.0, 980.0), 0.5, ("NS",), True, 10**9, 50.0, 20.0, True,
         90, True, START_NS,
     )  # fmt: skip
     first, *more = blocks()
-    notice = wire.Record(RECORD.id, 1, START_NS, END_NS, None, RECORD.triggers, 5.0, (SPAN,))
+    notice = wire.TriggerRecord(RECORD.id, 1, START_NS, END_NS, None, RECORD.triggers, 5.0, (SPAN,))
     return [
         wire.Hello(EPOCH, 10.0),
         notice,
         wire.Summary(START_NS, 0, 3.0, 3.0, 50.0, 5.0, 1.0, 5.0, START_NS, True, False, False),
-        wire.Samples(first, tuple(more[:5])),
-        wire.Samples(more[5], tuple(more[6:])),
+        wire.BlockMessage(first, tuple(more[:5])),
+        wire.BlockMessage(more[5], tuple(more[6:])),
         RECORD,
         REPAIR,
-        wire.Answer(REQUEST, (SPAN,)),
+        wire.RequestAnswer(REQUEST, (SPAN,)),
         wire.Lost((Span(EPOCH, 20, 30),)),
         wire.Holdings(((SPAN, START_S),)),
         wire.Coverage(((START_S, START_S + SECONDS),), ((START_S - 90, START_S),)),
         wire.Configuration({"station.code": '"A"', "trigger.level_gal": "2.0"}),
-        wire.Outcome(1, wire.Progress.DONE, "done", 0),
+        wire.CommandOutcome(1, wire.CommandProgress.DONE, "done", 0),
         wire.NextKey("k" * 40),
         wire.Heartbeat(END_NS, RECORD.id, True, health),
     ]
@@ -76,6 +76,6 @@ def from_center() -> list[wire.Message]:
         wire.Resend((SPAN,)),
         wire.Refusal("malformed", "why"),
         wire.Command(1, "set", ("trigger.level_gal=3",)),
-        wire.Piece(1, 0, b"piece"),
+        wire.ReleasePiece(1, 0, b"piece"),
         wire.KeyTaken("k" * 40),
     ]

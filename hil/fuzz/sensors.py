@@ -10,7 +10,7 @@ from typing import cast
 from common.station_settings import SensorSection
 from hil.fuzz import samples
 from hil.fuzz.mutations import mutate_bytes, mutate_text
-from hil.fuzz.target import Target, written
+from hil.fuzz.target import FuzzTarget, written
 from station_agent.sensors.epson_a352 import EpsonA352
 from station_agent.sensors.replay import read_replay_file
 from station_agent.sensors.sensor import SensorError, chunks_of
@@ -56,19 +56,19 @@ def _lines(form: str) -> bytes:
     return "".join(form.format(at % 256, *row) for at, row in rows).encode()
 
 
-def text_lines(_: Path) -> Target:
+def text_lines(_: Path) -> FuzzTarget:
     def parse(data: bytes, _: Path) -> None:
         lines, line = TextLines(samples.RATE_HZ, skip_first=True), _Line(data)
         while line.rest:
             chunks_of(lines.feed(line.read_burst(b"")[0]), 0)
         chunks_of(lines.flush(), 0)
 
-    return Target([_lines("{},{},{},{}\r\n"), _lines("{1} {2} {3}\n")], mutate_text, parse)
+    return FuzzTarget([_lines("{},{},{},{}\r\n"), _lines("{1} {2} {3}\n")], mutate_text, parse)
 
 
-def replay(_: Path) -> Target:
+def replay(_: Path) -> FuzzTarget:
     head = b"# start: 2026-01-01T00:00:00.04Z\n# origin: simulated\n# then: silence\nnan,1,2\n"
-    return Target(
+    return FuzzTarget(
         [head + _lines("{1},{2},{3}\n")],
         mutate_text,
         lambda data, folder: read_replay_file(written(folder / "replay.txt", data)),
@@ -81,7 +81,7 @@ def _epson_frames(bodies: bytes) -> bytes:
     return b"".join(struct.pack(">B11HB", 0x80, *w, sum(w) % 2**16, 0x0D) for w in words)
 
 
-def epson(_: Path) -> Target:
+def epson(_: Path) -> FuzzTarget:
     rows = enumerate(samples.counts(1).T.tolist())
     bodies = b"".join(struct.pack(">HiiiiH", 0, 2000, *row, 20 * at) for at, row in rows)
 
@@ -95,7 +95,7 @@ def epson(_: Path) -> Target:
         while line.rest:
             sensor.read()
 
-    return Target([_epson_frames(bodies)], mutate, parse, (SensorError,))
+    return FuzzTarget([_epson_frames(bodies)], mutate, parse, (SensorError,))
 
 
 def shake_packets() -> bytes:
@@ -107,7 +107,7 @@ def shake_packets() -> bytes:
     ).encode()
 
 
-def shake_udp(_: Path) -> Target:
+def shake_udp(_: Path) -> FuzzTarget:
     def parse(data: bytes, _: Path) -> None:
         with socket.socket(type=socket.SOCK_DGRAM) as sender:
             sender.bind(("127.0.0.1", 0))
@@ -120,4 +120,4 @@ def shake_udp(_: Path) -> Target:
                     sender.sendto(packet[:_LONGEST_PACKET_BYTES], (host, port))
                     sensor.read()
 
-    return Target([shake_packets()], mutate_text, parse, (SensorError,))
+    return FuzzTarget([shake_packets()], mutate_text, parse, (SensorError,))

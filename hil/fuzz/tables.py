@@ -4,16 +4,16 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from center.agency.bulletins import parse_xml, read_bulletin
-from center.formats.sheet import read_text
-from center.products.site_files import read_ground
-from center.products.tables import read_observations, read_places
-from center.stations.lists import read_list
-from center.stations.soil import parse_soil_log
+from center.formats.bulletins import parse_xml, read_bulletin
+from center.formats.tables.observations import read_observations, read_places
+from center.formats.tables.sheet import read_text
+from center.formats.tables.site_data import read_ground
+from center.formats.tables.soil_log import parse_soil_log
+from center.formats.tables.station_list import read_list
 from common.errors import YureError
 from hil.fuzz.mutations import mutate_bytes, mutate_text
 from hil.fuzz.records import zipped
-from hil.fuzz.target import Target, written
+from hil.fuzz.target import FuzzTarget, written
 
 _STATIONS = """station,name,lat,lon,azimuth,status,intensity_raw,pgv_cms,avs30,trigger.level_gal
 A,"Hall, east",38.25,140.9,10,complete,4.5,20,300,2
@@ -44,8 +44,8 @@ _QUAKEML = """<quakeml><eventParameters><event publicID="smi:x/1"><origin public
 <magnitude><mag><value>5.1</value></mag></magnitude></event></eventParameters></quakeml>"""
 
 
-def _target(read: Callable[[Path], object], *texts: str) -> Target:
-    return Target(
+def _target(read: Callable[[Path], object], *texts: str) -> FuzzTarget:
+    return FuzzTarget(
         [text.encode() for text in texts],
         mutate_text,
         lambda data, folder: read(written(folder / "table.csv", data)),
@@ -53,21 +53,21 @@ def _target(read: Callable[[Path], object], *texts: str) -> Target:
     )
 
 
-def station_list(_: Path) -> Target:
+def station_list(_: Path) -> FuzzTarget:
     return _target(read_list, _STATIONS)
 
 
-def station_table(_: Path) -> Target:
+def station_table(_: Path) -> FuzzTarget:
     return _target(lambda path: (read_observations(path), read_places(path)), _STATIONS)
 
 
-def site(_: Path) -> Target:
+def site(_: Path) -> FuzzTarget:
     return _target(lambda path: read_ground([path]), *_GROUND, _JSHIS)
 
 
-def site_zip(_: Path) -> Target:
+def site_zip(_: Path) -> FuzzTarget:
     methods = (zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
-    return Target(
+    return FuzzTarget(
         [zipped("地盤.csv", _JSHIS.encode(), method) for method in methods],
         mutate_bytes,
         lambda data, folder: read_ground([written(folder / "site.zip", data)]),
@@ -75,11 +75,11 @@ def site_zip(_: Path) -> Target:
     )
 
 
-def soil(_: Path) -> Target:
+def soil(_: Path) -> FuzzTarget:
     return _target(lambda path: parse_soil_log(read_text(path), path.name), _SOIL)
 
 
-def bulletin(_: Path) -> Target:
+def bulletin(_: Path) -> FuzzTarget:
     def read(path: Path) -> object:
         return read_bulletin(parse_xml(path.read_bytes(), path.name), path.name)
 

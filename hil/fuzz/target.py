@@ -9,7 +9,7 @@ import msgspec
 Mutation = Callable[[Random, bytes], bytes]
 
 
-class Target(msgspec.Struct, frozen=True):
+class FuzzTarget(msgspec.Struct, frozen=True):
     samples: Sequence[bytes]  # each must be taken
     mutate: Mutation
     parse: Callable[[bytes, Path], object]  # it is given an empty folder

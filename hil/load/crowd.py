@@ -10,17 +10,17 @@ import numpy as np
 import zmq
 from msgspec.structs import replace
 
+from center.collect.ingest.probes import PROBE
 from center.geo import Position
-from center.ingest.probes import PROBE
 from center.settings import KEY_FILE
-from center.store.stations import Station
+from center.store.stations import EnrolledStation
 from common import wire
 from common.block import Block, encode_block
 from common.keys import load_key
 from common.spans import Span
 from common.utc import SECOND_NS, floor_second
 from hil.motion.blocks import simulated_head
-from hil.motion.programme import GAL_PER_COUNT
+from hil.motion.demo_motion import GAL_PER_COUNT
 from hil.rig import Rig
 
 _EPOCH, _RATE_HZ, _HEARTBEAT_S, _PRE_S = 1, 100, 10, 15
@@ -48,7 +48,7 @@ class Crowd:
             for code, site in sites.items():
                 public, secret = zmq.curve_keypair()
                 rig.store.stations.add(
-                    Station(code, public.decode(), *site, 0, f"Simulated {code}")
+                    EnrolledStation(code, public.decode(), *site, 0, f"Simulated {code}")
                 )
                 if code not in silent:
                     self._sockets[code] = socket = self._context.socket(zmq.DEALER)
@@ -88,7 +88,9 @@ class Crowd:
             end_ns = start_ns + max(held, _PRE_S + 1) * SECOND_NS
             identity = wire.RecordId(_EPOCH, 1)
             triggers, spans = (wire.Trigger(trigger_ns, gal),), (Span(_EPOCH, 0, held),)
-            record = wire.Record(identity, version, start_ns, end_ns, ending, triggers, gal, spans)
+            record = wire.TriggerRecord(
+                identity, version, start_ns, end_ns, ending, triggers, gal, spans
+            )
             self._open = {} if ending else dict.fromkeys(codes, identity)
             self._outgoing.extend((code, record) for code in codes)
 
@@ -100,7 +102,7 @@ class Crowd:
             head = replace(head, gal_per_count=(GAL_PER_COUNT,) * 3, shaking=sequence >= _PRE_S)
             time.sleep(max(0, head.start_ns / SECOND_NS + 1 - time.time()))
             block = encode_block(Block(head, counts[:, sequence], np.ones((3, _RATE_HZ), bool)))
-            self._outgoing.extend((code, wire.Samples(block)) for code in codes)
+            self._outgoing.extend((code, wire.BlockMessage(block)) for code in codes)
         send_record(2, _PRE_S + seconds, wire.Ending.CALM)
         return triggered_s
 
@@ -115,7 +117,7 @@ class Crowd:
             while self._outgoing:
                 code, message = self._outgoing.popleft()
                 self._sockets[code].send(wire.encode(message))
-                if isinstance(message, wire.Samples):
+                if isinstance(message, wire.BlockMessage):
                     self.sent.append((code, message.block, time.monotonic()))
             while beats < (time.monotonic() - began_s) / _HEARTBEAT_S * len(turns):
                 self._beat(*turns[beats % len(turns)])
@@ -128,7 +130,9 @@ class Crowd:
 
     def _beat(self, code: str, socket: zmq.Socket[bytes]) -> None:
         alarms = ("mains power is lost; running on the battery",) * (code in self._troubled)
-        health = wire.Health(version="simulated", noise_gal=(0.01,) * 3, gps="3d", alarms=alarms)
+        health = wire.StationHealth(
+            version="simulated", noise_gal=(0.01,) * 3, gps="3d", alarms=alarms
+        )
         socket.send(
             wire.encode(wire.Heartbeat(time.time_ns(), self._open.get(code), False, health))
         )
@@ -137,4 +141,4 @@ class Crowd:
 def _answer_probes(socket: zmq.Socket[bytes]) -> None:
     while socket.poll(0):
         if wire.decode_from_center(socket.recv()) == PROBE:
-            socket.send(wire.encode(wire.Answer(PROBE, ())))
+            socket.send(wire.encode(wire.RequestAnswer(PROBE, ())))

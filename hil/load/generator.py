@@ -17,9 +17,9 @@ import zmq
 from common import command, wire
 from common.spans import Span
 from common.utc import SECOND_NS
-from hil.load.plan import HEARTBEAT_S, PRE_S, RECORD_S, Member, Plan, Tick
+from hil.load.plan import HEARTBEAT_S, PRE_S, RECORD_S, LoadPlan, LoadStation, Tick
 from hil.load.waves import EPOCH, KINDS, Waves, peak_gal
-from station_agent.uplink.flight import LARGEST_BATCH_BYTES
+from station_agent.uplink.in_flight import LARGEST_BATCH_BYTES
 
 _OVERDUE_S, _BEHIND_S = 15, 3
 _SLICES, _OWN_SLICES = 100, 10  # of a second, and of those over which real stations' blocks come
@@ -32,7 +32,7 @@ _get, _send_frame = zmq.backend.Socket.get, zmq.backend.Socket.send  # without t
 
 
 class _Station:
-    def __init__(self, number: int, member: Member, swarm: "_Swarm") -> None:
+    def __init__(self, number: int, member: LoadStation, swarm: "_Swarm") -> None:
         self.socket = socket = swarm.context.socket(zmq.DEALER)
         socket.curve_serverkey = swarm.plan.center.encode()
         socket.curve_publickey = member.public.encode()
@@ -48,7 +48,7 @@ class _Station:
         self._due_s: dict[int, float] = {}
         self._acked: set[int] = set()
         self._requests: dict[int, wire.Request] = {}
-        self._record: wire.Record | None = None
+        self._record: wire.TriggerRecord | None = None
         self._is_told, self._greeted_s = True, 0.0
 
     def sample(self, stop: int, due_s: float) -> None:
@@ -80,15 +80,15 @@ class _Station:
                     self.slice = self._number % _OWN_SLICES + round(stagger_s * _SLICES)
                     self._beat()
                 case wire.Request() if not message.end_ns:  # a probe
-                    self._send(wire.encode(wire.Answer(message, ())))
+                    self._send(wire.encode(wire.RequestAnswer(message, ())))
                 case wire.Request():
                     self._requests[message.id] = message
                 case wire.Resend():
                     lacking = (n for span in message.spans for n in range(span.first, span.stop))
                     self.owed = dict.fromkeys(lacking, 0.0) | self.owed
                 case wire.Refusal():
-                    self.is_welcome &= message.fault != wire.Fault.NO_HELLO
-                    self._swarm.refused += message.fault != wire.Fault.NO_HELLO
+                    self.is_welcome &= message.fault != wire.RefusalCause.NO_HELLO
+                    self._swarm.refused += message.fault != wire.RefusalCause.NO_HELLO
             if self.owed or not self._is_told:
                 self._send_owed()
         if not events & _POLLOUT:
@@ -107,7 +107,7 @@ class _Station:
             triggers = (wire.Trigger(start_ns + PRE_S * SECOND_NS, 2.0),)
             spans = (Span(EPOCH, first, stop),)
             gal = gal if stop - first > PRE_S else 2.0
-            self._record = wire.Record(
+            self._record = wire.TriggerRecord(
                 _RECORD_ID, stop, start_ns, end_ns, ending, triggers, gal, spans
             )
             self._is_told = False
@@ -119,7 +119,7 @@ class _Station:
         self._owe(first, min(stop, self._sampled))
         if stop <= self._sampled:
             del self._requests[request.id]
-            self._send(wire.encode(wire.Answer(request, (Span(EPOCH, first, stop),))))
+            self._send(wire.encode(wire.RequestAnswer(request, (Span(EPOCH, first, stop),))))
 
     def _owe(self, first: int, stop: int) -> None:
         if not self._swarm.plan.is_continuous:
@@ -139,7 +139,7 @@ class _Station:
 
     def _beat(self) -> None:
         now_ns, record = time.time_ns(), self._record
-        health = wire.Health(
+        health = wire.StationHealth(
             version="simulated", driver="simulated", rate_hz=100, trigger_level_gal=2.0,
             mode="continuous" if self._swarm.plan.is_continuous else "triggered",
             clock_source="gps", clock_error_ns=10**6, last_sample_ns=now_ns, gps="3d", satellites=9,
@@ -163,7 +163,7 @@ class _Station:
                     0, self._swarm.waves.block(self._number % KINDS, self._first, sequence)
                 )
                 size_bytes += len(blocks[0])
-            self._send(wire.encode(wire.Samples(blocks[0], tuple(blocks[1:]))))
+            self._send(wire.encode(wire.BlockMessage(blocks[0], tuple(blocks[1:]))))
 
     def _send(self, frame: bytes) -> bool:
         try:
@@ -175,7 +175,7 @@ class _Station:
 
 
 class _Swarm:
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: LoadPlan) -> None:
         self.plan, self.waves = plan, Waves(plan.start_s)
         self.context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self.context.max_sockets = len(plan.members) + 16
@@ -219,7 +219,7 @@ def main() -> None:
     gc.disable()  # it makes no cycles
     stop, (_, most_files) = command.stop_on_signals(), resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
-    swarm, second = _Swarm(msgspec.json.decode(Path(sys.argv[1]).read_bytes(), type=Plan)), 0
+    swarm, second = _Swarm(msgspec.json.decode(Path(sys.argv[1]).read_bytes(), type=LoadPlan)), 0
     while not stop.is_set():
         second = max(second + 1, int(time.time()))
         print(msgspec.json.encode(swarm.play(second)).decode(), flush=True)

@@ -5,19 +5,19 @@ import msgspec
 PRE_S, RECORD_S, RATE_HZ, HEARTBEAT_S = 15, 60, 100, 10
 
 
-class Member(msgspec.Struct, frozen=True):
+class LoadStation(msgspec.Struct, frozen=True):
     code: str
     public: str
     secret: str
     trigger_s: int | None  # after the plan's start
 
 
-class Plan(msgspec.Struct, frozen=True):
+class LoadPlan(msgspec.Struct, frozen=True):
     address: str
     center: str
     start_s: int  # UTC of block 0
     is_continuous: bool
-    members: list[Member]
+    members: list[LoadStation]
 
 
 class Tick(msgspec.Struct, frozen=True):

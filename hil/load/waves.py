@@ -10,7 +10,7 @@ from common.block import Block, BlockHead, Floats, encode_block, restamp_block
 from common.utc import SECOND_NS
 from hil.load.plan import PRE_S, RATE_HZ, RECORD_S
 from hil.motion.blocks import simulated_head
-from hil.motion.programme import GAL_PER_COUNT
+from hil.motion.demo_motion import GAL_PER_COUNT
 
 KINDS, EPOCH = 16, 1
 _SHAKING_S = RECORD_S - PRE_S - 20

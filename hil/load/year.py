@@ -5,7 +5,7 @@ import zlib
 import msgspec
 from msgspec.structs import replace
 
-from center.documents import Event
+from center.documents.events import Event
 from center.store import schema
 from center.store.database import Database
 from center.store.events import Onset
@@ -55,7 +55,7 @@ def fill_year(store: Store, model: Event, until_s: int) -> None:
             span = identity, start_ns, end_ns
             database.rows("INSERT INTO event_spans VALUES (?, ?, ?, NULL, 0)", *span)
             triggers = (wire.Trigger(trigger_ns, 5.0),)
-            record = wire.Record(
+            record = wire.TriggerRecord(
                 wire.RecordId(epoch, 1), 9, start_ns, end_ns, wire.Ending.CALM, triggers, 5.0, spans
             )
             for insert, values_of_row in (

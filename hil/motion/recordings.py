@@ -6,16 +6,16 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from center.formats.codes import choose_code
+from center.compute.measures.quality.completeness import ends_in_shaking
 from center.formats.readers import Batch
 from center.formats.record import Record, coarsest_scale
 from center.formats.source import FormatError
+from center.formats.station_codes import choose_code
 from center.geo import position_of
-from center.measures.quality.completeness import ends_in_shaking
 from common.errors import YureError
 from common.station_settings import TriggerSection
 from common.utc import SECOND_NS, split_at_pauses, to_iso
-from hil.motion.programme import Part, Programme
+from hil.motion.demo_motion import DemoMotion, DemoStation
 from station_agent.sensors.replay import ReplayFile
 
 MOST_STATIONS = 100  # each is a process
@@ -27,10 +27,10 @@ _LONGEST_PAUSE_NS = 120 * SECOND_NS
 _SHORTENED_PAUSE_NS = 60 * SECOND_NS
 
 
-def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
+def recorded_programme(path: Path) -> tuple[DemoMotion, list[YureError]]:
     """The programme, and the files and records that it had to leave out."""
     problems: list[YureError] = []
-    parts: list[Part] = []
+    parts: list[DemoStation] = []
 
     def is_free(code: str) -> bool:
         return all(part.code.upper() != code.upper() for part in parts)
@@ -59,7 +59,7 @@ def recorded_programme(path: Path) -> tuple[Programme, list[YureError]]:
         free_ns = last_ns + shift_ns + _SHORTENED_PAUSE_NS
     min_stations = min([3, *map(len, earthquakes)])
     title = f"Replay of {path.resolve().name}"[:100]
-    return Programme(title, played, notes, min_stations), problems
+    return DemoMotion(title, played, notes, min_stations), problems
 
 
 def _why_unplayable(record: Record) -> str | None:
@@ -72,12 +72,12 @@ def _why_unplayable(record: Record) -> str | None:
     return None if np.isfinite(record.acc_gal).any() else "it has no samples"
 
 
-def _part(record: Record, code: str) -> Part:
+def _part(record: Record, code: str) -> DemoStation:
     # Components may differ in scale, so counts are made anew, much finer than the file's.
     largest_gal = float(np.nanmax(np.abs(record.acc_gal)))
     finest = min(_FINEST_GAL_PER_COUNT, (coarsest_scale(record) or 1) / 16)
     gal_per_count = max(finest, largest_gal / 2**30)
-    return Part(
+    return DemoStation(
         code,
         position_of(record.lat, record.lon),
         int(record.rate_hz),
@@ -86,7 +86,7 @@ def _part(record: Record, code: str) -> Part:
     )
 
 
-def _place(part: Part, shift_ns: int, last_ns: int) -> Part:
+def _place(part: DemoStation, shift_ns: int, last_ns: int) -> DemoStation:
     """A file that stops early while it shakes is a sensor that failed."""
     acc_gal = part.replay.counts * part.gal_per_count
     is_shaking = ends_in_shaking(acc_gal, part.rate_hz, TriggerSection().level_gal)

@@ -3,9 +3,9 @@
 import numpy as np
 
 from center import api
-from center.drills.earthquake import Earthquake, shake
-from center.maps.observations import Observation
-from center.maps.quantities import Quantity
+from center.choices import Quantity
+from center.compute.maps.observations import Observation
+from center.compute.simulated_earthquake import SimulatedEarthquake, shake
 from hil.motion.sendai import GROUNDS, POSITIONS, RATE_HZ, position_at
 
 _LENGTH_S = 60
@@ -21,13 +21,15 @@ def season(events: int, seed: int) -> list[list[Observation]]:
     for _ in range(events):
         away = random.uniform(15, 70) * np.exp(2j * np.pi * random.random())
         where = position_at(away.real, away.imag)
-        quake = Earthquake(where, random.uniform(8, 50), random.uniform(4.5, 6.5), origin_s=2)
+        quake = SimulatedEarthquake(
+            where, random.uniform(8, 50), random.uniform(4.5, 6.5), origin_s=2
+        )
         found.append([_observed(quake, code, site, random) for code, site in sites.items()])
     return found
 
 
 def _observed(
-    quake: Earthquake, code: str, site: float, random: np.random.Generator
+    quake: SimulatedEarthquake, code: str, site: float, random: np.random.Generator
 ) -> Observation:
     seed = int(random.integers(2**32))
     acc_gal = shake(quake, POSITIONS[code], GROUNDS[code], RATE_HZ, _LENGTH_S, seed)

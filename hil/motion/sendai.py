@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from center.drills.earthquake import Earthquake, Ground, shake
+from center.compute.simulated_earthquake import SimulatedEarthquake, SoilResponse, shake
 from center.geo import KM_PER_DEGREE, Position
 from common.utc import SECOND_NS, floor_second
-from hil.motion.programme import GAL_PER_COUNT, Part, Programme
+from hil.motion.demo_motion import GAL_PER_COUNT, DemoMotion, DemoStation
 from station_agent.sensors.replay import ReplayFile
 
 RATE_HZ = 100
@@ -20,8 +20,8 @@ _MIDDLE = (38.25, 140.90)
 _NOISE_GAL = 0.01
 _GRAVITY_GAL = 980.0
 
-_ROCK, _TERRACE, _EDGE = Ground(10, 1), Ground(5, 0.55), Ground(3, 0.42)
-_ALLUVIUM, _SOFT = Ground(1.8, 0.32), Ground(1.1, 0.2)
+_ROCK, _TERRACE, _EDGE = SoilResponse(10, 1), SoilResponse(5, 0.55), SoilResponse(3, 0.42)
+_ALLUVIUM, _SOFT = SoilResponse(1.8, 0.32), SoilResponse(1.1, 0.2)
 _LAYOUT = {  # kilometres east and north of the middle
     "SHOK": (-6.0, -6.5, _ROCK),
     "YAGI": (-2.0, -7.0, _ALLUVIUM),
@@ -53,10 +53,10 @@ def position_at(east_km: float, north_km: float) -> Position:
 
 POSITIONS = {code: position_at(east, north) for code, (east, north, _) in _LAYOUT.items()}
 GROUNDS = {code: ground for code, (_, _, ground) in _LAYOUT.items()}
-QUAKE = Earthquake(position_at(12, 12), depth_km=12, magnitude=6.6, origin_s=18)
+QUAKE = SimulatedEarthquake(position_at(12, 12), depth_km=12, magnitude=6.6, origin_s=18)
 
 
-def simulated_programme(end_ns: int) -> Programme:
+def simulated_programme(end_ns: int) -> DemoMotion:
     parts = []
     for seed, (code, ground) in enumerate(GROUNDS.items()):
         acc_gal = shake(QUAKE, POSITIONS[code], ground, RATE_HZ, _LENGTH_S, seed)
@@ -64,5 +64,5 @@ def simulated_programme(end_ns: int) -> Programme:
         acc_gal[2] += _GRAVITY_GAL
         start_ns = floor_second(end_ns) - _LENGTH_S * SECOND_NS
         replay = ReplayFile(np.rint(acc_gal / GAL_PER_COUNT), start_ns, simulated=True)
-        parts.append(Part(code, POSITIONS[code], RATE_HZ, GAL_PER_COUNT, replay))
-    return Programme(f"Sendai demo: a simulated M{QUAKE.magnitude} earthquake", parts, [])
+        parts.append(DemoStation(code, POSITIONS[code], RATE_HZ, GAL_PER_COUNT, replay))
+    return DemoMotion(f"Sendai demo: a simulated M{QUAKE.magnitude} earthquake", parts, [])

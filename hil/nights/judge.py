@@ -7,9 +7,10 @@ from itertools import combinations
 
 import msgspec
 
-from center.documents import Event, EventState, Status
+from center.documents.events import Event, EventState
+from center.documents.records import Status
 from center.geo import distance_km
-from hil.nights.script import Script, Trouble
+from hil.nights.script import NightFaultKind, NightScript
 from hil.nights.truth import StationTruth, intensity
 from hil.nights.world import CALL_OUTS, Transcript, night_s
 
@@ -19,11 +20,16 @@ _ONE_EVENT_S, _TWO_EVENTS_S = 45.0, 75.0  # of lull; between these, either is ri
 _LORRY_S, _CLASS_3 = 15.0, 2.5
 _MEASURED_WITHIN = 0.15  # of intensity, which is cut down to tenths
 _SETTLING_S = 15.0  # after a fault, until a station or its link counts as sound again
-_NO_SAMPLES = (Trouble.DEAD, Trouble.DYING, Trouble.FROZEN, Trouble.STATION_RESTART)
-_NO_WORD = (*_NO_SAMPLES, Trouble.CUT_LINK, Trouble.CENTER_RESTART)
+_NO_SAMPLES = (
+    NightFaultKind.DEAD,
+    NightFaultKind.DYING,
+    NightFaultKind.FROZEN,
+    NightFaultKind.STATION_RESTART,
+)
+_NO_WORD = (*_NO_SAMPLES, NightFaultKind.CUT_LINK, NightFaultKind.CENTER_RESTART)
 
 
-class Shock(msgspec.Struct, frozen=True):
+class TrueEarthquake(msgspec.Struct, frozen=True):
     """One earthquake, as the array as a whole had it."""
 
     earliest_s: float  # when it may first have passed a living station's trigger level
@@ -32,8 +38,10 @@ class Shock(msgspec.Struct, frozen=True):
     most_end_s: float
 
 
-class Judge:
-    def __init__(self, script: Script, truths: Sequence[StationTruth], told: Transcript) -> None:
+class NightJudge:
+    def __init__(
+        self, script: NightScript, truths: Sequence[StationTruth], told: Transcript
+    ) -> None:
         self.counts = Counter[str]()
         self.delays_s: list[float] = []  # of alerts, where links were up
         self._script, self._told = script, told
@@ -55,7 +63,7 @@ class Judge:
         yield from self._check_drill()
 
     def _is_free_of(
-        self, kinds: Sequence[Trouble], code: str, start_s: float, end_s: float
+        self, kinds: Sequence[NightFaultKind], code: str, start_s: float, end_s: float
     ) -> bool:
         return not any(
             fault.kind in kinds and fault.at_s <= end_s and fault.until_s >= start_s
@@ -73,7 +81,7 @@ class Judge:
         is_noisy = any(first_s <= end_s and last_s + 2 >= start_s for first_s, last_s, _ in noisy)
         return not is_noisy and self._is_living(code, start_s, end_s)
 
-    def _shock(self, number: int) -> Shock:
+    def _shock(self, number: int) -> TrueEarthquake:
         maybe, surely = [], []
         for code, truth in self._truths.items():
             arrival = truth.arrivals[number]
@@ -84,7 +92,7 @@ class Judge:
                 surely.append(arrival.surely)
         earliest_s = min((passing.first_s for passing in maybe), default=math.inf)
         sure_ends_s = sorted(passing.last_s for passing in surely)
-        return Shock(
+        return TrueEarthquake(
             earliest_s,
             min((passing.first_s for passing in surely), default=math.inf),
             sure_ends_s[-2] if len(surely) > 1 else -math.inf,
@@ -107,7 +115,7 @@ class Judge:
                 start_s, end_s = min(start_s, shock.earliest_s), max(end_s, shock.most_end_s)
         return start_s, end_s
 
-    def _second_place_s(self, number: int, kinds: Sequence[Trouble]) -> float:
+    def _second_place_s(self, number: int, kinds: Sequence[NightFaultKind]) -> float:
         """When a second living place reached class 4."""
         reached: list[tuple[float, str]] = []
         for code, truth in self._truths.items():
@@ -266,7 +274,9 @@ class Judge:
                 if not (warned_s and warned_s[0] <= since_s):
                     continue
                 is_shaken = truth.is_shaken[int(since_s) - 1]
-                is_shaken &= self._is_free_of((Trouble.CENTER_RESTART,), code, since_s, look.at_s)
+                is_shaken &= self._is_free_of(
+                    (NightFaultKind.CENTER_RESTART,), code, since_s, look.at_s
+                )
                 is_blind = any(
                     kind == "gap" and first_s <= look.at_s and last_s >= since_s - 2
                     for first_s, last_s, kind in truth.noisy
@@ -281,7 +291,7 @@ class Judge:
                 self.counts["looks at a shaken station"] += is_shaken
                 where = {
                     "on the live map": is_shaken and code in look.calm_now,
-                    "on the first screen": is_shaken and is_mute and code not in look.needy,
+                    "on the first screen": is_shaken and is_mute and code not in look.alarmed,
                     "in the event": code in look.quiet
                     and truth.is_shaken[first_s + 1 : end_s].any(),
                     "in the peak so far": strong_s < since_s and code in look.calm_so_far,
@@ -293,7 +303,7 @@ class Judge:
     def _check_cut_off(self) -> Iterator[str]:
         """A station that dies in strong shaking is named to those who are alerted."""
         for fault in self._script.faults:
-            if fault.kind is Trouble.DYING and fault.station:
+            if fault.kind is NightFaultKind.DYING and fault.station:
                 arrivals = self._truths[fault.station].arrivals
                 if any(
                     arrivals[n].surely.first_s + 1 < fault.at_s < self._shocks[n].least_end_s - 1

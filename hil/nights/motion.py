@@ -6,11 +6,11 @@ import msgspec
 import numpy as np
 from scipy import fft, signal
 
-from center.drills.earthquake import P_WAVE_KMS, S_WAVE_KMS, Earthquake, shake
+from center.compute.simulated_earthquake import P_WAVE_KMS, S_WAVE_KMS, SimulatedEarthquake, shake
 from center.geo import distance_km
 from common.block import Floats
 from hil.motion.nuisance import RATE_HZ, disturb
-from hil.nights.script import Noise, Script, Site
+from hil.nights.script import NightScript, NightSite, Noise
 
 TAIL_S = 150  # after the script, in which events must become final
 LASTING = ("lorry", "slow lorry", "pump", "truck")
@@ -18,7 +18,7 @@ _CARRIES_KM = {"lorry": 0.06, "slow lorry": 0.06, "pump": 0.03, "knock": 0.02}
 _LORRY_HZ = {"lorry": (8, 25), "slow lorry": (3, 9)}
 
 
-class Piece(msgspec.Struct, frozen=True, eq=False):
+class MotionPiece(msgspec.Struct, frozen=True, eq=False):
     first: int  # its first sample
     acc_gal: Floats
 
@@ -28,21 +28,23 @@ class Piece(msgspec.Struct, frozen=True, eq=False):
         part += self.acc_gal[:, skipped : skipped + part.shape[1]]
 
 
-def samples_in(script: Script) -> int:
+def samples_in(script: NightScript) -> int:
     return (script.length_s + TAIL_S) * RATE_HZ
 
 
-def quake_at(quake: Earthquake, site: Site, seed: int) -> Piece:
+def quake_at(quake: SimulatedEarthquake, site: NightSite, seed: int) -> MotionPiece:
     away_km = quake.distance_km(site.position)
     first_s = int(quake.origin_s + away_km / P_WAVE_KMS) - 3
     lag_s = away_km / S_WAVE_KMS - away_km / P_WAVE_KMS
     lasts_s = lag_s + 70 + 0.2 * away_km + 10 ** (0.5 * quake.magnitude - 1.9)
     own = msgspec.structs.replace(quake, origin_s=quake.origin_s - first_s)
     length_s = fft.next_fast_len(int(lasts_s), real=True)
-    return Piece(first_s * RATE_HZ, shake(own, site.position, site.ground, RATE_HZ, length_s, seed))
+    return MotionPiece(
+        first_s * RATE_HZ, shake(own, site.position, site.ground, RATE_HZ, length_s, seed)
+    )
 
 
-def noises_at(script: Script, site: Site) -> Iterator[tuple[Noise, Piece]]:
+def noises_at(script: NightScript, site: NightSite) -> Iterator[tuple[Noise, MotionPiece]]:
     """A lorry, a pump or a knock also reaches the sensors that are close to it."""
     positions = {other.code: other.position for other in script.sites}
     for noise in script.noises:
@@ -52,7 +54,7 @@ def noises_at(script: Script, site: Site) -> Iterator[tuple[Noise, Piece]]:
         if share > 0.01:
             first = round(noise.at_s * RATE_HZ)
             acc_gal = noise_of(noise.kind, noise.seed, samples_in(script) - first)
-            yield noise, Piece(first, share * acc_gal)
+            yield noise, MotionPiece(first, share * acc_gal)
 
 
 def noise_of(kind: str, seed: int, length: int) -> Floats:

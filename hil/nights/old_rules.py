@@ -5,8 +5,14 @@ from contextlib import ExitStack, contextmanager
 
 from hil.rewriting import rewritten
 
-_JUDGE, _ASSOCIATION = "center.events.confirmation:Judge", "center.events.association:Association"
-_WINDOW, _CLOCKS = "center.events.window:Window", "center.ingest.clock_watch:ClockWatch"
+_JUDGE, _ASSOCIATION = (
+    "center.collect.events.confirmation:Confirmer",
+    "center.collect.events.association:Association",
+)
+_WINDOW, _CLOCKS = (
+    "center.collect.events.window:Window",
+    "center.collect.ingest.clock_check:ClockCheck",
+)
 _ANY_TRIGGER = f"{_JUDGE}.may_be_waves", " and self._bursts[onset].shape not in _LOCAL", ""
 _IN_TIME = "passage[0].time_ns <= earlier.limit_ns - CODA_NS + LULL_NS"
 
@@ -60,16 +66,24 @@ OLD_RULES: dict[str, list[tuple[str, str, str]]] = {
         (f"{_CLOCKS}.judge", "if not (self._is_due and self._first):", "if True:")
     ],
     "a station is calm until its heartbeats fail": [
-        ("center.ingest.probes:Probes.turn", "list(self._until_s.items())", "()")
+        ("center.collect.ingest.probes:Probes.turn", "list(self._until_s.items())", "()")
     ],
     "nobody is told of a station that falls silent": [
-        ("center.events.tracker:Tracker._noting_silence", "if contact is None or", "if True or")
+        (
+            "center.collect.events.tracker:Tracker._noting_silence",
+            "if contact is None or",
+            "if True or",
+        )
     ],
     "only the live process knows the peaks": [
-        ("center.realtime.engine:Engine.recall", "peaks.get(code)", "None")
+        ("center.compute.live.engine:Engine.recall", "peaks.get(code)", "None")
     ],
     "a drill goes on beside a real earthquake": [
-        ("center.outlets.alerts:Alerts._tell_drill", "has_real_earthquake(self._store, plan)", "0")
+        (
+            "center.outlets.alerts.process:Alerts._tell_drill",
+            "has_real_earthquake(self._store, plan)",
+            "0",
+        )
     ],
 }
 

@@ -6,7 +6,12 @@ from random import Random
 
 import msgspec
 
-from center.drills.earthquake import P_WAVE_KMS, S_WAVE_KMS, Earthquake, Ground
+from center.compute.simulated_earthquake import (
+    P_WAVE_KMS,
+    S_WAVE_KMS,
+    SimulatedEarthquake,
+    SoilResponse,
+)
 from center.geo import KM_PER_DEGREE, Position, distance_km
 from hil.motion.nuisance import PER_DAY
 
@@ -22,7 +27,7 @@ NOISES = {"lorry": 6, "slow lorry": 1, "pump": 2, "knock": 6} | dict.fromkeys(PE
 _CLOCK_ERRORS_S = (5, 30, 90, 1000, 9 * 3600)
 
 
-class Trouble(StrEnum):
+class NightFaultKind(StrEnum):
     DEAD = "dead station"
     DYING = "dying station"  # its power goes, so its connection is not even closed
     FROZEN = "frozen station"
@@ -34,13 +39,13 @@ class Trouble(StrEnum):
     DRILL = "drill"
 
 
-_OF_CENTER = (Trouble.CENTER_RESTART, Trouble.CENTER_CLOCK, Trouble.DRILL)
+_OF_CENTER = (NightFaultKind.CENTER_RESTART, NightFaultKind.CENTER_CLOCK, NightFaultKind.DRILL)
 
 
-class Site(msgspec.Struct, frozen=True):
+class NightSite(msgspec.Struct, frozen=True):
     code: str
     position: Position
-    ground: Ground
+    ground: SoilResponse
     noise_gal: float
 
 
@@ -51,27 +56,27 @@ class Noise(msgspec.Struct, frozen=True):
     seed: int
 
 
-class Fault(msgspec.Struct, frozen=True):
-    kind: Trouble
+class NightFault(msgspec.Struct, frozen=True):
+    kind: NightFaultKind
     station: str | None
     at_s: float
     until_s: float
     ahead_s: float = 0.0  # of a clock
 
 
-class Script(msgspec.Struct, frozen=True):
+class NightScript(msgspec.Struct, frozen=True):
     seed: int
     story: str
-    sites: list[Site]
+    sites: list[NightSite]
     level_gal: float
     has_gps: bool
-    quakes: list[Earthquake]
+    quakes: list[SimulatedEarthquake]
     noises: list[Noise]
-    faults: list[Fault]
+    faults: list[NightFault]
     length_s: int  # after which only pumps go on
 
 
-def draw(seed: int) -> Script:
+def draw(seed: int) -> NightScript:
     random = Random(seed)
     (story,) = random.choices(list(_STORIES), list(_STORIES.values()))
     count = random.randint(*random.choices(list(_SIZES), list(_SIZES.values()))[0])
@@ -81,13 +86,15 @@ def draw(seed: int) -> Script:
     faults = _faults(random, sites, quakes, length_s)
     length_s = max([length_s, *(f.until_s + 10 for f in faults if f.until_s < math.inf)])
     # Without GPS, stations that agree are the only witnesses against the center's clock.
-    has_gps = random.random() < 0.7 or any(f.kind is Trouble.CENTER_CLOCK for f in faults)
+    has_gps = random.random() < 0.7 or any(f.kind is NightFaultKind.CENTER_CLOCK for f in faults)
     level_gal = random.choice([1.0, 2.0, 2.0, 2.0, 5.0])
     noises = _noises(random, sites, quakes, length_s)
-    return Script(seed, story, sites, level_gal, has_gps, quakes, noises, faults, int(length_s))
+    return NightScript(
+        seed, story, sites, level_gal, has_gps, quakes, noises, faults, int(length_s)
+    )
 
 
-def draw_sites(random: Random, count: int, spacing_km: float | None = None) -> list[Site]:
+def draw_sites(random: Random, count: int, spacing_km: float | None = None) -> list[NightSite]:
     """On a rough grid or along a line, with 20 m to 100 km between neighbours."""
     spacing_km = spacing_km or 0.025 * 3200 ** random.random()
     columns = count if count <= 8 and random.random() < 0.3 else math.ceil(math.sqrt(count))
@@ -96,9 +103,9 @@ def draw_sites(random: Random, count: int, spacing_km: float | None = None) -> l
         north, east = (cell + random.uniform(-0.1, 0.1) for cell in divmod(number, columns))
         # Close sensors stand on much the same ground.
         own = Random(random.random() if spacing_km > 0.2 else spacing_km)
-        ground = Ground(own.uniform(1.5, 8), own.choice([1, own.uniform(0.3, 0.8)]))
+        ground = SoilResponse(own.uniform(1.5, 8), own.choice([1, own.uniform(0.3, 0.8)]))
         position = moved(_CENTRE, north * spacing_km, east * spacing_km)
-        sites.append(Site(f"S{number:02}", position, ground, 0.005 * 20 ** random.random()))
+        sites.append(NightSite(f"S{number:02}", position, ground, 0.005 * 20 ** random.random()))
     return sites
 
 
@@ -107,7 +114,7 @@ def moved(position: Position, north_km: float, east_km: float) -> Position:
     return lat, position[1] + east_km / KM_PER_DEGREE / math.cos(math.radians(lat))
 
 
-def _quakes(random: Random, story: str, sites: list[Site]) -> list[Earthquake]:
+def _quakes(random: Random, story: str, sites: list[NightSite]) -> list[SimulatedEarthquake]:
     away_km = random.uniform(60, 250) if story == "outside" else random.uniform(0, 25)
     if story == "outside":
         away_km += distance_km(sites[0].position, sites[-1].position)
@@ -116,12 +123,12 @@ def _quakes(random: Random, story: str, sites: list[Site]) -> list[Earthquake]:
     nearest_km = min(distance_km(source, site.position) for site in sites)
     first_s = LEAD_S + random.uniform(0, 30) - nearest_km / P_WAVE_KMS
 
-    def quake(least: float, most: float, after_s: float = 0.0) -> Earthquake:
+    def quake(least: float, most: float, after_s: float = 0.0) -> SimulatedEarthquake:
         magnitude = random.uniform(least, most)
         # A point source stands for a large fault only from some way off.
         depth_km = random.uniform(6, 20) + 15 * max(0.0, magnitude - 6)
         position = moved(source, random.uniform(-3, 3), random.uniform(-3, 3))
-        return Earthquake(position, depth_km, magnitude, first_s + after_s)
+        return SimulatedEarthquake(position, depth_km, magnitude, first_s + after_s)
 
     match story:
         case "small":
@@ -142,13 +149,15 @@ def _quakes(random: Random, story: str, sites: list[Site]) -> list[Earthquake]:
     return []
 
 
-def _end_s(quake: Earthquake, sites: list[Site]) -> float:
+def _end_s(quake: SimulatedEarthquake, sites: list[NightSite]) -> float:
     furthest_km = min(400.0, max(quake.distance_km(site.position) for site in sites))
     lasts_s = 15 + 10 ** (0.5 * quake.magnitude - 2) + 0.1 * furthest_km
     return quake.origin_s + furthest_km / S_WAVE_KMS + lasts_s
 
 
-def _arrival_s(random: Random, quakes: list[Earthquake], site: Site, length_s: float) -> float:
+def _arrival_s(
+    random: Random, quakes: list[SimulatedEarthquake], site: NightSite, length_s: float
+) -> float:
     """Of some S wave, as the worst moments are around one."""
     if not quakes:
         return random.uniform(LEAD_S + 10, length_s - 20)
@@ -157,7 +166,7 @@ def _arrival_s(random: Random, quakes: list[Earthquake], site: Site, length_s: f
 
 
 def _noises(
-    random: Random, sites: list[Site], quakes: list[Earthquake], length_s: float
+    random: Random, sites: list[NightSite], quakes: list[SimulatedEarthquake], length_s: float
 ) -> list[Noise]:
     noises = []
     for _ in range(random.choice([0, 1, 2, 4] if quakes else [3, 5, 8]) + len(sites) // 10):
@@ -171,10 +180,10 @@ def _noises(
 
 
 def _faults(
-    random: Random, sites: list[Site], quakes: list[Earthquake], length_s: float
-) -> list[Fault]:
+    random: Random, sites: list[NightSite], quakes: list[SimulatedEarthquake], length_s: float
+) -> list[NightFault]:
     """Each station has one at most, and so has the center."""
-    of_stations = [kind for kind in Trouble if kind not in _OF_CENTER]
+    of_stations = [kind for kind in NightFaultKind if kind not in _OF_CENTER]
     count = min(random.choice([0, 1, 1, 2, 3, len(sites) // 2]), len(sites) - 1)
     struck = [(random.choice(of_stations), site) for site in random.sample(sites, count)]
     if random.random() < 0.3:
@@ -184,19 +193,19 @@ def _faults(
         at_s = max(LEAD_S - 10, _arrival_s(random, quakes, site, length_s) + random.uniform(-12, 5))
         until_s, ahead_s = math.inf, 0.0
         match kind:
-            case Trouble.DEAD:
+            case NightFaultKind.DEAD:
                 at_s = random.choice([0, 5])
-            case Trouble.FROZEN | Trouble.CUT_LINK:
+            case NightFaultKind.FROZEN | NightFaultKind.CUT_LINK:
                 until_s = at_s + random.uniform(5, 60)
-            case Trouble.STATION_RESTART | Trouble.CENTER_RESTART:
+            case NightFaultKind.STATION_RESTART | NightFaultKind.CENTER_RESTART:
                 at_s += random.uniform(0, 40)
                 until_s = at_s + random.uniform(2, 10)
-            case Trouble.STATION_CLOCK | Trouble.CENTER_CLOCK:
+            case NightFaultKind.STATION_CLOCK | NightFaultKind.CENTER_CLOCK:
                 size_s = random.choice(_CLOCK_ERRORS_S) * random.uniform(1, 1.1)
                 at_s, ahead_s = 0, random.choice([-1, 1]) * size_s
-            case Trouble.DRILL:
+            case NightFaultKind.DRILL:
                 at_s = max(LEAD_S - 15, at_s - random.uniform(8, 25))
                 until_s = at_s + 30
         station = None if kind in _OF_CENTER else site.code
-        faults.append(Fault(kind, station, round(2 * at_s) / 2, until_s, ahead_s))
+        faults.append(NightFault(kind, station, round(2 * at_s) / 2, until_s, ahead_s))
     return faults

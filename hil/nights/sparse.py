@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from center.events.evidence import Evidence
-from center.events.regrouping import regroup
-from center.ingest.receiver import Receiver
-from center.ingest.sessions import Moment, Peer
+from center.collect.events.evidence import Evidence
+from center.collect.events.regrouping import regroup
+from center.collect.ingest.receiver import Receiver
+from center.collect.ingest.sessions import Moment, Peer
 from center.settings import EventsSection
 from center.store.changes import Change, coalesce
 from center.store.events import Grouping
-from center.store.stations import Station
+from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common import wire
 from common.block import Block, Floats, encode_block
@@ -27,8 +27,8 @@ from common.stretch import Stretch
 from common.utc import SECOND_NS, seconds_covering
 from hil.motion.blocks import simulated_head
 from hil.motion.nuisance import RATE_HZ
-from hil.nights.motion import Piece
-from hil.nights.script import Site
+from hil.nights.motion import MotionPiece
+from hil.nights.script import NightSite
 from hil.nights.truth import GAL_PER_COUNT, trigger_level
 
 ZERO_S = 1_800_000_000
@@ -42,7 +42,7 @@ _TOGETHER_NS = 60 * SECOND_NS
 class SparseStation:
     """A block's sequence number is its second."""
 
-    def __init__(self, site: Site, pieces: Sequence[Piece], seed: int) -> None:
+    def __init__(self, site: NightSite, pieces: Sequence[MotionPiece], seed: int) -> None:
         self.peer, self.requests = Peer(site.code, b"1"), dict[int, wire.Request]()
         self._pieces = pieces
         self._noise_gal = np.random.default_rng(seed).normal(
@@ -56,7 +56,7 @@ class SparseStation:
                 self._levels_gal[second] = levels_gal[at * RATE_HZ : (at + 1) * RATE_HZ]
         self._recorder = Recorder(_TRIGGER, _EPOCH, _runs_between, self._tell)
         self._second, self._sent = 0, set[int]()
-        health = wire.Health(trigger_level_gal=_TRIGGER.level_gal, clock_source="gps")
+        health = wire.StationHealth(trigger_level_gal=_TRIGGER.level_gal, clock_source="gps")
         self._outbox: list[wire.FromStation] = [
             wire.Hello(_EPOCH, _HEARTBEAT_S),
             wire.Heartbeat((ZERO_S + 1) * SECOND_NS, None, True, health),
@@ -78,7 +78,7 @@ class SparseStation:
             self._send(range(first_s, min(end_s, now_s)))
             if end_s <= now_s:
                 spans = (Span(_EPOCH, first_s, end_s),) if first_s < end_s else ()
-                self._outbox.append(wire.Answer(self.requests.pop(request.id), spans))
+                self._outbox.append(wire.RequestAnswer(self.requests.pop(request.id), spans))
         messages, self._outbox = self._outbox, []
         return messages
 
@@ -91,7 +91,7 @@ class SparseStation:
             self._send(range(recorder.open.start_ns // SECOND_NS - ZERO_S, second + 1))
             recorder.add_block(replace(_HEAD, sequence=second, start_ns=start_ns))
 
-    def _tell(self, record: wire.Record) -> None:
+    def _tell(self, record: wire.TriggerRecord) -> None:
         self._outbox.append(record)
 
     def _send(self, seconds: range) -> None:
@@ -99,11 +99,11 @@ class SparseStation:
             acc_gal = self._noise_gal[second % _NOISE_S].copy()
             for piece in self._pieces:
                 if 0 < (second + 1) * RATE_HZ - piece.first < piece.acc_gal.shape[1] + RATE_HZ:
-                    Piece(piece.first - second * RATE_HZ, piece.acc_gal).add_to(acc_gal)
+                    MotionPiece(piece.first - second * RATE_HZ, piece.acc_gal).add_to(acc_gal)
             start_ns, is_shaking = (ZERO_S + second) * SECOND_NS, second in self._levels_gal
             head = replace(_HEAD, sequence=second, start_ns=start_ns, shaking=is_shaking)
             counts = np.rint(acc_gal / GAL_PER_COUNT).astype(np.int32)
-            self._outbox.append(wire.Samples(encode_block(Block(head, counts, _VALID))))
+            self._outbox.append(wire.BlockMessage(encode_block(Block(head, counts, _VALID))))
             self._sent.add(second)
 
 
@@ -114,11 +114,13 @@ def _runs_between(start_ns: int, end_ns: int) -> list[Run]:
 
 class SparseArray:
     def __init__(
-        self, store: Store, sites: Sequence[Site], pieces: Sequence[Sequence[Piece]]
+        self, store: Store, sites: Sequence[NightSite], pieces: Sequence[Sequence[MotionPiece]]
     ) -> None:
         with store.transaction():
             for site in sites:
-                store.stations.add(Station(site.code, f"{site.code:k<40}", *site.position, 0))
+                store.stations.add(
+                    EnrolledStation(site.code, f"{site.code:k<40}", *site.position, 0)
+                )
         self.stations = {
             site.code: SparseStation(site, own, seed)
             for seed, (site, own) in enumerate(zip(sites, pieces, strict=True))

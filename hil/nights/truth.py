@@ -13,8 +13,8 @@ from scipy import fft, signal
 
 from common.block import Counts, Floats, Mask
 from hil.motion.nuisance import RATE_HZ
-from hil.nights.motion import LASTING, Piece, noises_at, quake_at, samples_in
-from hil.nights.script import Script, Site
+from hil.nights.motion import LASTING, MotionPiece, noises_at, quake_at, samples_in
+from hil.nights.script import NightScript, NightSite
 
 GAL_PER_COUNT = 0.001
 CLASS_4 = 3.55  # it begins at 3.5, and the margin is for the sensor's noise
@@ -24,23 +24,23 @@ _HIDDEN_UNDER = 6.0  # a knock that is not so many times the waves around it is 
 _TRIGGER_BAND = signal.butter(2, (0.1, 15), "bandpass", fs=RATE_HZ, output="sos")
 
 
-class Passing(NamedTuple):
+class LevelCrossing(NamedTuple):
     """When one earthquake's own motion was over a level. Both are infinite if it never was."""
 
     first_s: float
     last_s: float
 
 
-class Arrival(msgspec.Struct, frozen=True):
+class WaveArrival(msgspec.Struct, frozen=True):
     """One earthquake at one station."""
 
-    maybe: Passing
-    surely: Passing
+    maybe: LevelCrossing
+    surely: LevelCrossing
     class_4_s: float
 
 
 class StationTruth(msgspec.Struct, frozen=True, eq=False):
-    arrivals: list[Arrival]
+    arrivals: list[WaveArrival]
     is_shaken: Mask  # in each second, surely over its trigger level by earthquakes
     felt_gal: Floats  # earthquakes alone, through JMA's filter
     most_felt_gal: Floats  # with the noise that cannot be taken out of them
@@ -49,7 +49,7 @@ class StationTruth(msgspec.Struct, frozen=True, eq=False):
     valid: Mask
 
 
-def truth_of(script: Script, number: int) -> StationTruth:
+def truth_of(script: NightScript, number: int) -> StationTruth:
     site, length = script.sites[number], samples_in(script)
     waves_gal, arrivals = np.zeros((3, length)), []
     for serial, quake in enumerate(script.quakes):
@@ -60,7 +60,7 @@ def truth_of(script: Script, number: int) -> StationTruth:
     acc_gal, mixed_gal, noisy = waves_gal.copy(), waves_gal.copy(), []
     for noise, piece in noises_at(script, site):
         piece.add_to(acc_gal)
-        own = Piece(piece.first, np.nan_to_num(piece.acc_gal))
+        own = MotionPiece(piece.first, np.nan_to_num(piece.acc_gal))
         around = felt_gal[piece.first - RATE_HZ : piece.first + 3 * RATE_HZ]
         is_hidden = _felt(own.acc_gal)[: 3 * RATE_HZ].max() < _HIDDEN_UNDER * around.max()
         if noise.kind in LASTING or is_hidden:
@@ -79,7 +79,7 @@ def truth_of(script: Script, number: int) -> StationTruth:
     )
 
 
-def as_sensed(acc_gal: Floats, site: Site, seed: int) -> tuple[Counts, Mask]:
+def as_sensed(acc_gal: Floats, site: NightSite, seed: int) -> tuple[Counts, Mask]:
     random = np.random.default_rng(seed)
     sensed_gal = acc_gal + site.noise_gal * random.standard_normal(acc_gal.shape, np.float32)
     sensed_gal += random.normal((0, 0, 980), 10)[:, None]
@@ -95,18 +95,18 @@ def intensity(felt_gal: Floats, start_s: float, end_s: float) -> float:
     return 2 * math.log10(max(1e-9, float(np.partition(part, -_HELD)[-_HELD]))) + 0.94
 
 
-def passing(piece: Piece, level_gal: float) -> Passing:
+def passing(piece: MotionPiece, level_gal: float) -> LevelCrossing:
     over = np.flatnonzero(trigger_level(piece.acc_gal) >= level_gal) + piece.first
-    return Passing(over[0] / RATE_HZ, over[-1] / RATE_HZ) if len(over) else _NEVER
+    return LevelCrossing(over[0] / RATE_HZ, over[-1] / RATE_HZ) if len(over) else _NEVER
 
 
-_NEVER = Passing(math.inf, math.inf)
+_NEVER = LevelCrossing(math.inf, math.inf)
 
 
-def _arrival(piece: Piece, level_gal: float) -> Arrival:
+def _arrival(piece: MotionPiece, level_gal: float) -> WaveArrival:
     strong = np.flatnonzero(_felt(piece.acc_gal) >= 10 ** ((CLASS_4 - 0.94) / 2)) + piece.first
     class_4_s = strong[_HELD - 1] / RATE_HZ if len(strong) >= _HELD else math.inf
-    return Arrival(
+    return WaveArrival(
         passing(piece, _MAYBE * level_gal), passing(piece, _SURELY * level_gal), class_4_s
     )
 

@@ -12,17 +12,18 @@ from unittest.mock import patch
 
 import msgspec
 
-from center.actions.desk import Desk, perform
-from center.actions.exercises import Drill
-from center.documents import Event, EventState, Status
-from center.drills.player import run_drill
-from center.drills.stage import begin_drill, has_real_earthquake
-from center.outlets.recipients import Recipient
-from center.overview import overview
-from center.realtime.documents import LiveState, LiveStation
+from center.documents.events import Event, EventState
+from center.documents.live import LiveState, LiveStation
+from center.documents.records import Status
+from center.operate.actions.context import ActionContext, perform
+from center.operate.actions.drills import DrillAction
+from center.operate.drills.player import run_drill
+from center.operate.overview import overview
+from center.recipients import Recipient
 from center.settings import AlertsSection, CenterSettings, Rule
-from center.store.outbox import Letter
-from center.store.stations import Station
+from center.store.drill_folder import begin_drill, has_real_earthquake
+from center.store.outbox import AlertMessage
+from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common import wire
 from common.block import Counts, Mask
@@ -30,11 +31,18 @@ from common.files import exclusive
 from common.live.peaks import Peaks
 from common.utc import SECOND_NS, from_iso
 from hil.nights.motion import TAIL_S
-from hil.nights.players import STEP_S, ZERO_NS, Center, FieldStation, OwnClock, TurnedTime
-from hil.nights.script import Fault, Script, Trouble
+from hil.nights.script import NightFault, NightFaultKind, NightScript
+from hil.nights.station_and_center import (
+    STEP_S,
+    ZERO_NS,
+    NightCenter,
+    NightStation,
+    OwnClock,
+    SimulatedTime,
+)
 
 CALL_OUTS = {"stand by": 3.5, "all come in": 5.5}  # and the intensities at which they begin
-_DUTY = ("https://duty.invalid/",)  # nothing is sent: each letter is taken at the door
+_DUTY = ("https://duty.invalid/",)  # nothing is sent: each alert is written down instead
 SETTINGS = CenterSettings(
     alerts=AlertsSection(
         rules=(
@@ -44,8 +52,8 @@ SETTINGS = CenterSettings(
     )
 )
 _READERS_OF_TIME = (
-    "center.store.stations", "center.events.analysis", "center.events.measuring",
-    "center.drills.player",
+    "center.store.stations", "center.collect.events.process", "center.collect.events.measuring",
+    "center.operate.drills.player",
 )  # fmt: skip
 _PEAKS = cache(Peaks)
 _EXCHANGES = 4  # in a step
@@ -58,13 +66,13 @@ class Alert(msgspec.Struct, frozen=True):
     document: dict[str, Any]  # as a webhook gets it
 
 
-class Look(msgspec.Struct, frozen=True):
+class ScreenState(msgspec.Struct, frozen=True):
     """At the first screen and at the live map."""
 
     at_s: float
     calm_now: set[str]
     calm_so_far: set[str]
-    needy: set[str]
+    alarmed: set[str]
     quiet: set[str]  # in the event that the first screen leads with
     lead_s: tuple[float, float] | None  # that event's first trigger and end
     intensity: float  # the highest on the first screen, whether it is confirmed or not
@@ -72,7 +80,7 @@ class Look(msgspec.Struct, frozen=True):
 
 class Transcript(msgspec.Struct):
     alerts: list[Alert] = []
-    looks: list[Look] = []
+    looks: list[ScreenState] = []
     triggers_s: list[tuple[float, str]] = []  # when each reached the center
     events: list[Event] = []  # the confirmed ones, in the morning
     unconfirmed: int = 0
@@ -89,33 +97,33 @@ class _AtOnce:
         self.start = lambda: target(*args)
 
 
-class World:
+class NightWorld:
     def __init__(
         self,
-        script: Script,
+        script: NightScript,
         samples: Sequence[tuple[Counts, Mask]],
         folder: Path,
         tell: Callable[[str], None],
     ) -> None:
         self.transcript = Transcript()
         self._script, self._folder, self._tell = script, folder, tell
-        self._time = time = TurnedTime()
+        self._time = time = SimulatedTime()
         ahead_s = {fault.station: fault.ahead_s for fault in script.faults}
         self._clock = OwnClock(time, ahead_s.get(None, 0.0))
-        self._stations: dict[str, FieldStation] = {}
+        self._stations: dict[str, NightStation] = {}
         for site, own in zip(script.sites, samples, strict=True):
             clock = OwnClock(time, ahead_s.get(site.code, 0.0))
             has_gps = script.has_gps and not ahead_s.get(site.code)
-            self._stations[site.code] = FieldStation(
+            self._stations[site.code] = NightStation(
                 site.code, own, script.level_gal, clock, has_gps
             )
-        self._center: Center | None = None
+        self._center: NightCenter | None = None
         self._heard: set[tuple[str, int]] = set()
-        self._drill: Fault | None = None
+        self._drill: NightFault | None = None
 
     def play(self) -> Transcript:
         with self._staged():
-            self._center = Center(self._folder, SETTINGS, self._clock, self._time)
+            self._center = NightCenter(self._folder, SETTINGS, self._clock, self._time)
             for station in self._stations.values():
                 station.boot(0.0)
             self._strike()
@@ -134,13 +142,17 @@ class World:
     def _staged(self) -> Iterator[None]:
         with Store(self._folder, create=True) as store, store.transaction():
             for site in self._script.sites:
-                store.stations.add(Station(site.code, f"{site.code:k<40}", *site.position, 0))
+                store.stations.add(
+                    EnrolledStation(site.code, f"{site.code:k<40}", *site.position, 0)
+                )
         with ExitStack() as stack:
             for module in _READERS_OF_TIME:
                 stack.enter_context(patch(f"{module}.time", self._time))
-            stack.enter_context(patch("center.outlets.post.carry", self._take_letter))
+            stack.enter_context(
+                patch("center.outlets.alerts.delivery.send_alert", self._take_alert)
+            )
             threads = SimpleNamespace(Thread=_AtOnce)
-            stack.enter_context(patch("center.outlets.post.threading", threads))
+            stack.enter_context(patch("center.outlets.alerts.delivery.threading", threads))
             # Their tables take long to work out, and hold no state.
             stack.enter_context(patch("common.live.meter.Peaks", _PEAKS))
             stack.enter_context(exclusive(self._folder, "a center"))
@@ -168,7 +180,7 @@ class World:
                 self._look(center)
         self._strike()
 
-    def _exchange(self, center: Center) -> None:
+    def _exchange(self, center: NightCenter) -> None:
         now, stations = center.moment, self._stations
         talking = list(stations.values())
         for _ in range(_EXCHANGES):
@@ -185,7 +197,7 @@ class World:
                 break
 
     def _note_trigger(self, code: str, frame: bytes) -> None:
-        if isinstance(record := wire.decode_from_station(frame), wire.Record):
+        if isinstance(record := wire.decode_from_station(frame), wire.TriggerRecord):
             for key in {(code, trigger.time_ns) for trigger in record.triggers} - self._heard:
                 self._heard.add(key)
                 self.transcript.triggers_s.append((self._time.now_s, code))
@@ -199,28 +211,28 @@ class World:
                 self._say(f"{fault.kind} {fault.station or ''} {'begins' if begins else 'ends'}")
                 if fault.station:
                     self._strike_station(self._stations[fault.station], fault.kind, begins)
-                elif fault.kind is Trouble.DRILL and begins:
+                elif fault.kind is NightFaultKind.DRILL and begins:
                     self._drill = fault
-                elif fault.kind is Trouble.CENTER_RESTART:
+                elif fault.kind is NightFaultKind.CENTER_RESTART:
                     self._stop_center()
                     if ends:
-                        self._center = Center(self._folder, SETTINGS, self._clock, self._time)
+                        self._center = NightCenter(self._folder, SETTINGS, self._clock, self._time)
 
-    def _strike_station(self, station: FieldStation, kind: Trouble, begins: bool) -> None:
+    def _strike_station(self, station: NightStation, kind: NightFaultKind, begins: bool) -> None:
         match kind:
-            case Trouble.DEAD | Trouble.DYING:
+            case NightFaultKind.DEAD | NightFaultKind.DYING:
                 station.agent = None
-            case Trouble.FROZEN:
+            case NightFaultKind.FROZEN:
                 station.is_frozen = begins
-            case Trouble.CUT_LINK:
+            case NightFaultKind.CUT_LINK:
                 station.is_cut_off = begins
                 station.hang_up()
-            case Trouble.STATION_RESTART if begins:
+            case NightFaultKind.STATION_RESTART if begins:
                 if self._center and station.peer:
                     self._center.receiver.disconnected(station.peer, self._center.moment)
                 station.agent = None
                 station.hang_up()
-            case Trouble.STATION_RESTART:
+            case NightFaultKind.STATION_RESTART:
                 station.boot(self._time.now_s)
 
     def _stop_center(self) -> None:
@@ -230,12 +242,12 @@ class World:
         for station in self._stations.values():
             station.hang_up()
 
-    def _play_drill(self, fault: Fault) -> None:
+    def _play_drill(self, fault: NightFault) -> None:
         """The night goes on whenever the drill's player sleeps."""
         assert self._center
         store, stop, self._drill = self._center.store, threading.Event(), None
-        with patch("center.drills.stage.load_center_settings", return_value=SETTINGS):
-            perform(Desk(store, SETTINGS, "duty", self._clock.now_ns()), Drill())
+        with patch("center.store.drill_folder.load_center_settings", return_value=SETTINGS):
+            perform(ActionContext(store, SETTINGS, "duty", self._clock.now_ns()), DrillAction())
         plan = begin_drill(self._folder)
 
         def sleep(_: float) -> None:
@@ -248,11 +260,11 @@ class World:
         with patch.object(self._clock, "sleep", sleep):
             run_drill(self._folder, self._clock, stop)
 
-    def _take_letter(self, _: Recipient, letter: Letter, *__: object) -> None:
-        self.transcript.alerts.append(Alert(self._time.now_s, letter.body, letter.document))
-        self._say(f"alert: {letter.title}")
+    def _take_alert(self, _: Recipient, alert: AlertMessage, *__: object) -> None:
+        self.transcript.alerts.append(Alert(self._time.now_s, alert.body, alert.document))
+        self._say(f"alert: {alert.title}")
 
-    def _look(self, center: Center) -> None:
+    def _look(self, center: NightCenter) -> None:
         now_s, live = self._time.now_s, center.frame().stations
         seen = overview(center.store, SETTINGS, self._clock.now_ns())
         lead, level_gal = seen.lead, self._script.level_gal
@@ -265,7 +277,7 @@ class World:
             )
 
         self.transcript.looks.append(
-            Look(
+            ScreenState(
                 now_s,
                 {station.station for station in live if is_calm(station)},
                 {
@@ -274,7 +286,7 @@ class World:
                     if s.state is not LiveState.SILENT and not s.peak.lower_bound
                     if (s.peak.pga_gal or 0) < level_gal / 2 and (s.peak.intensity_raw or 0) < 0.5
                 },
-                {station.station for station in seen.needy},
+                {station.station for station in seen.alarmed},
                 {r.station for r in lead.stations if r.status is Status.QUIET} if lead else set(),
                 (night_s(lead.first_trigger), night_s(lead.end)) if lead else None,
                 max((e.max_intensity or 0 for e in shown), default=-math.inf),

@@ -13,25 +13,33 @@ from common.station_settings import SETTINGS_FILE, StationSettings
 from common.utc import SECOND_NS
 from hil.board.agent import READY_FILE
 from hil.board.chip import Account, ChipPlan
-from hil.board.kernel import BoardClock, Boot, CardSpell, show_power
-from hil.board.timing import Sky, Timing
+from hil.board.kernel import BoardClock, Boot, CardFault, show_power
+from hil.board.timing import ReceiverState, Timing
 from hil.board.wires import Terminal, TerminalWire, UdpWire, Wire
-from hil.devices.device import SerialDevice, Spell, Trouble
+from hil.devices.device import DeviceFault, FaultInterval, SerialDevice
 from hil.devices.kinds import ON_SERIAL, ON_SPI
-from hil.devices.shake import Shake
+from hil.devices.shake import ShakeEmulator
 from hil.processes import free_ports, python_command
 from hil.rig import assignments
 from hil.scenario.backlog import fill_ring
-from hil.scenario.script import CARD_ERRNOS, Fault, Mishap, StationScript, flattened
-from hil.scenario.stand import Action, Stage, Stand
+from hil.scenario.script import (
+    CARD_ERRNOS,
+    ScenarioFault,
+    ScenarioFaultKind,
+    StationScript,
+    flattened,
+)
+from hil.scenario.station import Action, ScenarioSetting, ScenarioStation
 from station_agent.clock.timebase import GPS_ERA_NS
 
 _CHIP_SLACK_NS = 20_000_000
 _BOOT_S = 2  # a sensor has its power this long before the agent starts
 
 
-class EmulatedStand(Stand):
-    def __init__(self, stage: Stage, script: StationScript, gps_log: list[bytes] | None) -> None:
+class EmulatedStation(ScenarioStation):
+    def __init__(
+        self, stage: ScenarioSetting, script: StationScript, gps_log: list[bytes] | None
+    ) -> None:
         super().__init__(stage, script, script.driver)
         self.board = stage.rig.folder / "boards" / script.code
         self.timing: Timing | None = None
@@ -57,7 +65,7 @@ class EmulatedStand(Stand):
             self.stack.callback(self.timing.close)
             wired |= self.timing.settings
         self._add_station(wired)
-        for fault in script.faults_of(Mishap.RESTART):
+        for fault in script.faults_of(ScenarioFaultKind.RESTART):
             self._changed_by(fault)  # a mistake shows now, and not in the middle
         if script.backlog_mib:
             now_ns = rig.clock.now_ns()
@@ -71,7 +79,8 @@ class EmulatedStand(Stand):
         self._connect_sensor()
         self._boot()
         restarts = [
-            (f.at_s, partial(self._restart, f)) for f in self.script.faults_of(Mishap.RESTART)
+            (f.at_s, partial(self._restart, f))
+            for f in self.script.faults_of(ScenarioFaultKind.RESTART)
         ]
         return [*self._link_actions(), *self._power_actions(), *restarts]
 
@@ -94,21 +103,23 @@ class EmulatedStand(Stand):
     def _connect_sensor(self) -> None:
         stage, script = self._stage, self.script
         blackouts = [
-            Spell(Trouble.ABSENT, stage.monotonic_ns(flat_s), stage.monotonic_ns(fault.end_s))
-            for fault in script.faults_of(Mishap.MAINS_LOSS)
+            FaultInterval(
+                DeviceFault.ABSENT, stage.monotonic_ns(flat_s), stage.monotonic_ns(fault.end_s)
+            )
+            for fault in script.faults_of(ScenarioFaultKind.MAINS_LOSS)
             if (flat_s := fault.at_s + script.battery_s) < fault.end_s
         ]
         setup = replace(self._setup(*blackouts), power_on_ns=stage.monotonic_ns(-_BOOT_S))
         if self.driver in ON_SPI:
-            stalls_ns = stage.spans_ns(script.faults_of(Mishap.STALL))
+            stalls_ns = stage.spans_ns(script.faults_of(ScenarioFaultKind.STALL))
             ChipPlan(self.driver, setup, stalls_ns, _CHIP_SLACK_NS).save(self.board)
             return
         if self.driver in ON_SERIAL:
             self._device = ON_SERIAL[self.driver](setup)
-            unplugged_ns = stage.spans_ns(script.faults_of(Mishap.UNPLUG))
+            unplugged_ns = stage.spans_ns(script.faults_of(ScenarioFaultKind.UNPLUG))
             self._wire = TerminalWire(self._device, self.board / "sensor", unplugged_ns)
         else:
-            shake = Shake(setup, unix_offset_ns=stage.utc_zero_ns - stage.zero_ns)
+            shake = ShakeEmulator(setup, unix_offset_ns=stage.utc_zero_ns - stage.zero_ns)
             self._wire = UdpWire(shake, self._udp_port)
         self.stack.callback(self._wire.close)
 
@@ -118,9 +129,11 @@ class EmulatedStand(Stand):
             self.timing.boot(self._sky)
         else:
             self._clock.set_offset(stage.utc_zero_ns - stage.zero_ns)
-        show_power(self.board, not self.script.has(Mishap.MAINS_LOSS, self._now_s()), 100)
+        show_power(
+            self.board, not self.script.has(ScenarioFaultKind.MAINS_LOSS, self._now_s()), 100
+        )
         card = tuple(
-            CardSpell(*span_ns, number)
+            CardFault(*span_ns, number)
             for kind, number in CARD_ERRNOS.items()
             for span_ns in stage.spans_ns(self.script.faults_of(kind))
         )
@@ -129,19 +142,19 @@ class EmulatedStand(Stand):
     def _now_s(self) -> float:
         return (time.monotonic_ns() - self._stage.zero_ns) / SECOND_NS
 
-    def _sky(self) -> Sky:
+    def _sky(self) -> ReceiverState:
         stage, script, now_s = self._stage, self.script, self._now_s()
         offset_ns = stage.utc_zero_ns - stage.zero_ns - script.leaps_by(now_s) * SECOND_NS
-        return Sky(
-            offset_ns - GPS_ERA_NS * script.has(Mishap.ROLLOVER, now_s),
-            has_fix=not script.has(Mishap.NO_FIX, now_s),
-            has_pulse=not script.has(Mishap.NO_PULSE, now_s),
-            is_silent=script.has(Mishap.GPS_SILENT, now_s),
+        return ReceiverState(
+            offset_ns - GPS_ERA_NS * script.has(ScenarioFaultKind.ROLLOVER, now_s),
+            has_fix=not script.has(ScenarioFaultKind.NO_FIX, now_s),
+            has_pulse=not script.has(ScenarioFaultKind.NO_PULSE, now_s),
+            is_silent=script.has(ScenarioFaultKind.GPS_SILENT, now_s),
         )
 
     def _power_actions(self) -> Iterator[Action]:
         battery_s = self.script.battery_s
-        for fault in self.script.faults_of(Mishap.MAINS_LOSS):
+        for fault in self.script.faults_of(ScenarioFaultKind.MAINS_LOSS):
             for used in range(100):
                 if (at_s := fault.at_s + battery_s * used / 100) < fault.end_s:
                     yield at_s, partial(show_power, self.board, False, 100 - used)
@@ -160,11 +173,11 @@ class EmulatedStand(Stand):
         self._boot()
         self._stage.rig.start(self.script.code)
 
-    def _changed_by(self, restart: Fault) -> StationSettings:
+    def _changed_by(self, restart: ScenarioFault) -> StationSettings:
         changes = assignments(dict(flattened(restart.set)))
         return with_assignments(self.settings, changes, self._folder / SETTINGS_FILE)
 
-    def _restart(self, fault: Fault) -> None:
+    def _restart(self, fault: ScenarioFault) -> None:
         rig, code = self._stage.rig, self.script.code
         rig.stop(code)
         write_settings(self._folder / SETTINGS_FILE, self._changed_by(fault))

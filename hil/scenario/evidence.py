@@ -8,21 +8,21 @@ import numpy as np
 from pymseed import MS3TraceList
 
 from center import api
-from center.documents import Event, EventStation
-from center.export import export
+from center.documents.events import Event, EventStation
+from center.products.export import export
+from center.store.event_records import select_in_event
 from center.store.reader import read_blocks, read_samples, select
-from center.stored_records import select_in_event
 from common.block import Block, Floats
 from common.utc import SECOND_NS, from_iso, seconds_covering
 from hil.scenario.comparison import Comparison, Lag, Truth, compare
-from hil.scenario.performance import Performance, Sighting
+from hil.scenario.player import ScenarioPlayer, SeenStatus
 from hil.scenario.script import StationScript
-from hil.scenario.stand import Stand
+from hil.scenario.station import ScenarioStation
 
 _REST_S = 3  # on each side of the motion
 
 
-class Recording(msgspec.Struct, frozen=True, eq=False):
+class StoredMotion(msgspec.Struct, frozen=True, eq=False):
     """Times are the scenario's, as the stored samples state them."""
 
     times_s: Floats
@@ -34,23 +34,23 @@ class Recording(msgspec.Struct, frozen=True, eq=False):
     traces: int  # in its miniSEED export
 
 
-class Evidence(msgspec.Struct, frozen=True, eq=False):
+class StationEvidence(msgspec.Struct, frozen=True, eq=False):
     script: StationScript
     truth: Truth
     shaking_at_s: float
     true_intensity: float
     row: EventStation | None
-    recording: Recording | None
+    recording: StoredMotion | None
     missing_s: float  # of the motion
     end_s: float
-    sightings: list[Sighting]
+    sightings: list[SeenStatus]
     unexpected_alarms: list[str]
     violations: list[str] | None
     display_lines: list[str] | None
     lacking_backlog: int | None
 
 
-def gather(performance: Performance, stand: Stand) -> Evidence:
+def gather(performance: ScenarioPlayer, stand: ScenarioStation) -> StationEvidence:
     stage, code, truth = performance.stage, stand.script.code, stand.truth()
     event = performance.event()
     recording = _recording(performance, stand, event, truth) if event else None
@@ -61,7 +61,7 @@ def gather(performance: Performance, stand: Stand) -> Evidence:
         is_held = np.isfinite(recording.acc_gal).all(axis=0)
         held_s = (is_held & (since_s >= 0) & (since_s < truth.length_s)).sum() / recording.rate_hz
     rest = round(_REST_S * truth.rate_hz)
-    return Evidence(
+    return StationEvidence(
         stand.script,
         truth,
         stage.shaking_at_s,
@@ -78,7 +78,9 @@ def gather(performance: Performance, stand: Stand) -> Evidence:
     )
 
 
-def _recording(run: Performance, stand: Stand, event: Event, truth: Truth) -> Recording | None:
+def _recording(
+    run: ScenarioPlayer, stand: ScenarioStation, event: Event, truth: Truth
+) -> StoredMotion | None:
     stage, script = run.stage, stand.script
     store = stage.rig.store
     start_s, end_s = seconds_covering(from_iso(event.start), from_iso(event.end))
@@ -99,7 +101,7 @@ def _recording(run: Performance, stand: Stand, event: Event, truth: Truth) -> Re
     station = stage.rig.store.stations.find(script.code)
     assert station
     export(stage.rig.store, stage.rig.settings.array.network, station, event, "mseed", out)
-    return Recording(
+    return StoredMotion(
         times_s, samples.acc_gal, samples.rate_hz, bounds_s, comparison, lags, _count_traces(out)
     )
 

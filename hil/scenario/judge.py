@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import msgspec
 import numpy as np
 
-from center.documents import Status
+from center.documents.records import Status
 from common.intensity import official_intensity
 from hil.scenario.comparison import WINDOW_S, Lag
-from hil.scenario.evidence import Evidence, Recording
-from hil.scenario.script import Fault
+from hil.scenario.evidence import StationEvidence, StoredMotion
+from hil.scenario.script import ScenarioFault
 
 _SURE = 3  # standard errors of a lag that are forgiven
 _DISPLAY_WITHIN = 0.02
@@ -25,11 +25,11 @@ class Check(msgspec.Struct, frozen=True):
 Finding = tuple[str, bool, str]
 
 
-def judge(evidence: Evidence) -> list[Check]:
+def judge(evidence: StationEvidence) -> list[Check]:
     return [Check(evidence.script.code, *finding) for finding in _findings(evidence)]
 
 
-def _findings(evidence: Evidence) -> Iterator[Finding]:
+def _findings(evidence: StationEvidence) -> Iterator[Finding]:
     expect, row, recording = evidence.script.expect, evidence.row, evidence.recording
     if row is None:
         yield "status", False, "the center has no event with this station"
@@ -54,7 +54,7 @@ def _findings(evidence: Evidence) -> Iterator[Finding]:
         yield "backlog", not lacking, f"{lacking} blocks of {evidence.script.backlog_mib} MiB lack"
 
 
-def _intensity(evidence: Evidence) -> Finding:
+def _intensity(evidence: StationEvidence) -> Finding:
     """That of a partial record is a lower bound."""
     expect, true = evidence.script.expect, evidence.true_intensity
     measured = evidence.row.intensity_raw if evidence.row else None
@@ -67,7 +67,7 @@ def _intensity(evidence: Evidence) -> Finding:
     return "intensity", off <= expect.intensity_within, found
 
 
-def _of_recording(evidence: Evidence, recording: Recording) -> Iterator[Finding]:
+def _of_recording(evidence: StationEvidence, recording: StoredMotion) -> Iterator[Finding]:
     expect, lags = evidence.script.expect, recording.lags
     percent = 100 * recording.comparison.misfit
     found = f"off by up to {percent:.2f}% of the peak (at most {expect.misfit_percent:g})"
@@ -89,13 +89,13 @@ def _of_recording(evidence: Evidence, recording: Recording) -> Iterator[Finding]
         )
 
 
-def _bound_s(recording: Recording, lag: Lag) -> float:
+def _bound_s(recording: StoredMotion, lag: Lag) -> float:
     """The largest that is stated for the samples that tell this lag."""
     bounds_s = recording.bounds_s[np.abs(recording.times_s - lag.time_s) <= WINDOW_S / 2]
     return float(np.nanmax(bounds_s)) if np.isfinite(bounds_s).any() else np.nan
 
 
-def _alarm(evidence: Evidence, fault: Fault) -> Finding:
+def _alarm(evidence: StationEvidence, fault: ScenarioFault) -> Finding:
     name, limit = f"alarm for {fault.kind} at {fault.at_s:g} s", f"(at most {fault.within_s:g})"
     for seen in evidence.sightings:
         if fault.alarm in seen.text and seen.end_s > fault.at_s:

@@ -13,19 +13,19 @@ import numpy as np
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from msgspec.structs import replace
 
-from center.actions.control import Command
-from center.actions.desk import Desk, parsed, perform
+from center.operate.actions.context import ActionContext, parsed, perform
+from center.operate.actions.control import CommandAction
+from center.operate.updates import package, rollout
 from center.store.reader import read_samples, select
 from center.store.store import Store
-from center.updates import package, rollout
 from common import release
 from common.spans import Run, SpanSet
 from common.utc import LATEST_S, SECOND_NS, to_iso
-from common.wire import Progress
+from common.wire import CommandProgress
 from hil.processes import python_command
 from hil.rig import Rig, assignments
-from hil.scenario.script import Order, Script, flattened
-from hil.scenario.stand import Action, Stage
+from hil.scenario.script import ScenarioCommand, ScenarioScript, flattened
+from hil.scenario.station import Action, ScenarioSetting
 
 Finding = tuple[str, str, bool, str]  # the station, the check, whether it holds, and what was found
 
@@ -39,7 +39,9 @@ _FLAWS = {
 
 
 class Operator:
-    def __init__(self, stage: Stage, script: Script, key: Ed25519PrivateKey) -> None:
+    def __init__(
+        self, stage: ScenarioSetting, script: ScenarioScript, key: Ed25519PrivateKey
+    ) -> None:
         self._stage, self._rig, self._script = stage, stage.rig, script
         self._orders = [(s.code, order) for s in script.stations for order in s.commands]
         kinds = {order.release for _, order in self._orders if order.action == "update"}
@@ -108,12 +110,14 @@ class Operator:
         return replace(built, signature="") if kind == "unsigned" else built
 
     def _command(self, code: str, action: str, **values: object) -> int:
-        desk = Desk(self._rig.store, self._rig.settings, _WHO, self._rig.clock.now_ns())
+        context = ActionContext(self._rig.store, self._rig.settings, _WHO, self._rig.clock.now_ns())
         return perform(
-            desk, parsed(Command, {"action": action, "stations": [code], **values})
+            context, parsed(CommandAction, {"action": action, "stations": [code], **values})
         ).commands[0]
 
-    def _judge_order(self, code: str, order: Order, number: int | None) -> tuple[str, bool, str]:
+    def _judge_order(
+        self, code: str, order: ScenarioCommand, number: int | None
+    ) -> tuple[str, bool, str]:
         name = (
             f"{order.release} " * (order.action == "update") + f"{order.action} at {order.at_s:g} s"
         )
@@ -122,11 +126,11 @@ class Operator:
             return name, False, "it was never given, as the station was offline"
         is_right = given.progress is order.ends and order.answer in given.text
         found = f"{given.progress}: {given.text.splitlines()[-1] if given.text else ''}"
-        is_done = given.progress is Progress.DONE
+        is_done = given.progress is CommandProgress.DONE
         if order.action == "update":
             version = next(s.version for s in self._rig.status().stations if s.station == code)
             new = msgspec.json.decode(
-                self._packages[order.release].manifest, type=release.Manifest
+                self._packages[order.release].manifest, type=release.ReleaseManifest
             ).name
             is_right &= (version == new) is is_done
             found += f"; it reports {version}"

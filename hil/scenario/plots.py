@@ -8,14 +8,14 @@ from matplotlib.figure import Figure
 
 from common.block import COMPONENTS
 from common.command import printable
-from hil.scenario.evidence import Evidence, Recording
+from hil.scenario.evidence import StationEvidence, StoredMotion
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73")
 _TRUTH, _ALARM, _FAULT = "#bbbbbb", "#f4b6b6", "#f7dc8f"
 _LONGEST_LABEL = 90
 
 
-def plot(evidence: Evidence, title: str, path: Path) -> None:
+def plot(evidence: StationEvidence, title: str, path: Path) -> None:
     rows = len(evidence.script.faults) + len({seen.text for seen in evidence.sightings})
     heights = [1.2, 1.2, 1.2, 1.2, 1.4, 0.2 + 0.22 * rows]
     figure = Figure(figsize=(11, sum(heights) + 1), layout="constrained")
@@ -39,7 +39,7 @@ def _say(axes: Axes, text: str) -> None:
     axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center")
 
 
-def _motion(all_axes: list[Axes], evidence: Evidence) -> None:
+def _motion(all_axes: list[Axes], evidence: StationEvidence) -> None:
     truth, recording = evidence.truth, evidence.recording
     times_s = evidence.shaking_at_s + np.arange(truth.acc_gal.shape[1]) / truth.rate_hz
     for index, axes in enumerate(all_axes):
@@ -51,7 +51,7 @@ def _motion(all_axes: list[Axes], evidence: Evidence) -> None:
     all_axes[0].legend(loc="upper right")
 
 
-def _errors(residual: Axes, timing: Axes, recording: Recording) -> None:
+def _errors(residual: Axes, timing: Axes, recording: StoredMotion) -> None:
     for row, colour in zip(recording.comparison.residual_gal, _COLOURS, strict=True):
         residual.plot(recording.times_s, row, color=colour, linewidth=0.5)
     if not recording.lags:
@@ -66,7 +66,7 @@ def _errors(residual: Axes, timing: Axes, recording: Recording) -> None:
     timing.legend(loc="upper right")
 
 
-def _happenings(axes: Axes, evidence: Evidence) -> None:
+def _happenings(axes: Axes, evidence: StationEvidence) -> None:
     bars = [(f"fault: {f.kind}", f.at_s, f.end_s, _FAULT) for f in evidence.script.faults]
     bars += [(f"alarm: {s.text}", s.start_s, s.end_s, _ALARM) for s in evidence.sightings]
     rows: dict[str, int] = {}

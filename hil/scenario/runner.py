@@ -15,12 +15,12 @@ from common.errors import UsageError, YureError
 from hil.devices.receiver import seconds_of_log
 from hil.scenario.evidence import gather
 from hil.scenario.judge import Check, judge
-from hil.scenario.performance import Plan, perform
+from hil.scenario.player import ScenarioPlan, perform
 from hil.scenario.plots import plot
 from hil.scenario.script import find_script, load_script, shipped_names
 from hil.scenario.shaking import recorded, simulated
-from hil.scenario.verdict import Verdict, Verdicts, write_junit
-from hil.scenario.wired import WiredStand
+from hil.scenario.verdict import ScenarioResult, ScenarioResults, write_junit
+from hil.scenario.wired import WiredStation
 from hil.scenario.wiring import check_wiring, load_wiring
 
 log = logging.getLogger(__name__)
@@ -30,10 +30,10 @@ ALL = "all"
 
 def make_plans(
     names: list[str], record: Path | None, wiring_path: Path | None, gps_log: Path | None
-) -> list[Plan]:
+) -> list[ScenarioPlan]:
     wiring = load_wiring(wiring_path) if wiring_path else None
     seconds = seconds_of_log(gps_log) if gps_log else None
-    plans: list[Plan] = []
+    plans: list[ScenarioPlan] = []
     for path in (find_script(n) for name in names for n in _meant(name)):
         if any(plan.path.stem == path.stem for plan in plans):
             raise UsageError(f"two scenarios are named {path.stem}, and would share their results")
@@ -47,7 +47,7 @@ def make_plans(
         title += f", {len(motion.repeats)} times over" * (len(motion.repeats) > 1)
         acc_gal = np.hstack([shaking.acc_gal * motion.scale * scale for scale in motion.repeats])
         shaking = replace(shaking, acc_gal=acc_gal, title=title)
-        plans.append(Plan(path, script, shaking, wiring, seconds))
+        plans.append(ScenarioPlan(path, script, shaking, wiring, seconds))
     if gps_log and not any(station.gps for plan in plans for station in plan.script.stations):
         raise UsageError(f"--gps-log {gps_log}: no station of these scenarios has gps = true")
     return plans
@@ -58,19 +58,22 @@ def _meant(name: str) -> list[str]:
 
 
 def run_plans(
-    plans: list[Plan], out: Path, stop: threading.Event, tell: Callable[[Verdict], None]
-) -> Verdicts:
-    junit, verdicts = out / "junit.xml", list[Verdict]()
+    plans: list[ScenarioPlan],
+    out: Path,
+    stop: threading.Event,
+    tell: Callable[[ScenarioResult], None],
+) -> ScenarioResults:
+    junit, verdicts = out / "junit.xml", list[ScenarioResult]()
     out.mkdir(parents=True, exist_ok=True)
     junit.unlink(missing_ok=True)  # an earlier run's must not pass for this one's
     for plan in plans:
         verdicts.append(_run(plan, out / plan.path.stem, stop))
         write_junit(verdicts, junit)
         tell(verdicts[-1])
-    return Verdicts(all(verdict.passed for verdict in verdicts), str(junit), verdicts)
+    return ScenarioResults(all(verdict.passed for verdict in verdicts), str(junit), verdicts)
 
 
-def _run(plan: Plan, out: Path, stop: threading.Event) -> Verdict:
+def _run(plan: ScenarioPlan, out: Path, stop: threading.Event) -> ScenarioResult:
     name, began_s = plan.path.stem, time.monotonic()
     checks, plots = list[Check](), list[str]()
     out.mkdir(exist_ok=True)
@@ -94,11 +97,11 @@ def _run(plan: Plan, out: Path, stop: threading.Event) -> Verdict:
     for stand, evidence in found:
         checks += judge(evidence)
         code = stand.script.code
-        device = "wired board" if isinstance(stand, WiredStand) else f"emulated {stand.driver}"
+        device = "wired board" if isinstance(stand, WiredStation) else f"emulated {stand.driver}"
         plot(evidence, f"{name}: {code}, {device}; {plan.shaking.title}", out / f"{code}.png")
         plots.append(str(out / f"{code}.png"))
     passed, duration_s = all(check.passed for check in checks), time.monotonic() - began_s
     title, motion = plan.script.title, plan.shaking.title
-    return Verdict(
+    return ScenarioResult(
         name, title, motion, passed, round(duration_s, 1), checks, plots, str(out / "logs")
     )

@@ -10,12 +10,12 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from center.documents import Status
+from center.documents.records import Status
 from common.errors import YureError
 from common.settings import load_settings
 from common.station_settings import CODE_FORM, CODE_PATTERN
-from common.wire import Progress
-from hil.devices.device import Trouble
+from common.wire import CommandProgress
+from hil.devices.device import DeviceFault
 from hil.devices.kinds import KINDS, ON_SERIAL, ON_SPI, EmulatedDriver
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -26,7 +26,7 @@ _LONGEST_S = 86_400
 _WIRED_SETTINGS = ("sensor.driver", "sensor.port", "clock.gpsd", "clock.chrony", "display.port")
 
 
-class Mishap(StrEnum):
+class ScenarioFaultKind(StrEnum):
     """What can befall a station, beside the troubles of its sensor."""
 
     UNPLUG = "unplug"
@@ -47,14 +47,25 @@ class Mishap(StrEnum):
 
 
 CARD_ERRNOS = {
-    Mishap.CARD_ERRORS: errno.EIO,
-    Mishap.CARD_READ_ONLY: errno.EROFS,
-    Mishap.CARD_FULL: errno.ENOSPC,
-    Mishap.CARD_STALL: 0,
+    ScenarioFaultKind.CARD_ERRORS: errno.EIO,
+    ScenarioFaultKind.CARD_READ_ONLY: errno.EROFS,
+    ScenarioFaultKind.CARD_FULL: errno.ENOSPC,
+    ScenarioFaultKind.CARD_STALL: 0,
 }
-_OF_GPS = (Mishap.NO_FIX, Mishap.NO_PULSE, Mishap.GPS_SILENT, Mishap.ROLLOVER, Mishap.LEAP_SECOND)
-_INSTANT = (Mishap.LEAP_SECOND, Mishap.RESTART, Trouble.BROWNOUT, Trouble.MISALIGN)
-_KINDS = (*Trouble, *Mishap)
+_OF_GPS = (
+    ScenarioFaultKind.NO_FIX,
+    ScenarioFaultKind.NO_PULSE,
+    ScenarioFaultKind.GPS_SILENT,
+    ScenarioFaultKind.ROLLOVER,
+    ScenarioFaultKind.LEAP_SECOND,
+)
+_INSTANT = (
+    ScenarioFaultKind.LEAP_SECOND,
+    ScenarioFaultKind.RESTART,
+    DeviceFault.BROWNOUT,
+    DeviceFault.MISALIGN,
+)
+_KINDS = (*DeviceFault, *ScenarioFaultKind)
 
 Code = Annotated[str, Meta(pattern=CODE_PATTERN, title=CODE_FORM)]
 Moment = Annotated[float, Meta(ge=0, le=_LONGEST_S)]
@@ -76,7 +87,7 @@ def _refuse_wired(table: Mapping[str, Any]) -> None:
             raise ValueError(f"{key} cannot be set, as the rig sets it")
 
 
-class Fault(Struct, frozen=True):
+class ScenarioFault(Struct, frozen=True):
     kind: Annotated[str, Meta(pattern=rf"^({'|'.join(_KINDS)})\Z", title=", ".join(_KINDS))]
     at_s: Moment
     for_s: Annotated[
@@ -88,7 +99,7 @@ class Fault(Struct, frozen=True):
     set: Assignments = {}
 
     def __post_init__(self) -> None:
-        if self.set and self.kind != Mishap.RESTART:
+        if self.set and self.kind != ScenarioFaultKind.RESTART:
             raise ValueError(f"only a restart can change settings, and this is {self.kind}")
         if self.for_s and self.kind in _INSTANT:
             raise ValueError(f"{self.kind} takes no time; leave out for_s")
@@ -101,7 +112,7 @@ class Fault(Struct, frozen=True):
         return self.at_s + (self.for_s or math.inf)
 
 
-class Order(Struct, frozen=True):
+class ScenarioCommand(Struct, frozen=True):
     action: Annotated[
         Literal["set", "trigger", "self-test", "restart", "log", "rotate-key", "update"], Meta()
     ]
@@ -110,7 +121,7 @@ class Order(Struct, frozen=True):
     release: Annotated[Literal["signed", "unsigned", "foreign", "crashing", "hanging"], Meta()] = (
         "signed"
     )
-    ends: Annotated[Progress, Meta(title="done, failed or reverted")] = Progress.DONE
+    ends: Annotated[CommandProgress, Meta(title="done, failed or reverted")] = CommandProgress.DONE
     answer: Annotated[str, Meta(max_length=200)] = ""
 
     def __post_init__(self) -> None:
@@ -139,8 +150,12 @@ class StationScript(Struct, frozen=True):
     backlog_mib: Annotated[int, Meta(ge=0, le=64)] = 0
     recover_at_s: _Sometime = None
     set: Assignments = {}
-    faults: Annotated[tuple[Fault, ...], Meta(max_length=100, title="up to 100 faults")] = ()
-    commands: Annotated[tuple[Order, ...], Meta(max_length=10, title="up to 10 commands")] = ()
+    faults: Annotated[
+        tuple[ScenarioFault, ...], Meta(max_length=100, title="up to 100 faults")
+    ] = ()
+    commands: Annotated[
+        tuple[ScenarioCommand, ...], Meta(max_length=10, title="up to 10 commands")
+    ] = ()
     expect: Expectation = Expectation()
 
     def __post_init__(self) -> None:
@@ -150,26 +165,29 @@ class StationScript(Struct, frozen=True):
                 raise ValueError(f"{kind} needs gps = true")
             if not self._can_have(kind):
                 raise ValueError(f"the emulator of {self.driver} has no fault {kind}")
-        cuts = sorted((f.at_s, f.end_s) for f in self.faults_of(Mishap.MAINS_LOSS, Mishap.RESTART))
+        cuts = sorted(
+            (f.at_s, f.end_s)
+            for f in self.faults_of(ScenarioFaultKind.MAINS_LOSS, ScenarioFaultKind.RESTART)
+        )
         if any(later[0] <= earlier[1] for earlier, later in pairwise(cuts)):
             raise ValueError("a restart or a loss of mains cannot come during another")
 
-    def faults_of(self, *kinds: str) -> list[Fault]:
+    def faults_of(self, *kinds: str) -> list[ScenarioFault]:
         return [fault for fault in self.faults if fault.kind in kinds]
 
     def has(self, kind: str, at_s: float) -> bool:
         return any(fault.at_s <= at_s < fault.end_s for fault in self.faults_of(kind))
 
     def leaps_by(self, at_s: float) -> int:
-        return sum(fault.at_s <= at_s for fault in self.faults_of(Mishap.LEAP_SECOND))
+        return sum(fault.at_s <= at_s for fault in self.faults_of(ScenarioFaultKind.LEAP_SECOND))
 
     def _can_have(self, kind: str) -> bool:
-        if kind in (Mishap.UNPLUG, Mishap.STALL):
-            return self.driver in (ON_SERIAL if kind == Mishap.UNPLUG else ON_SPI)
-        return kind in tuple(Mishap) or kind in KINDS[self.driver].troubles
+        if kind in (ScenarioFaultKind.UNPLUG, ScenarioFaultKind.STALL):
+            return self.driver in (ON_SERIAL if kind == ScenarioFaultKind.UNPLUG else ON_SPI)
+        return kind in tuple(ScenarioFaultKind) or kind in KINDS[self.driver].troubles
 
 
-class Motion(Struct, frozen=True):
+class ScenarioMotion(Struct, frozen=True):
     record: Annotated[str, Meta(max_length=4096)] = ""
     at_s: Annotated[float, Meta(ge=3, le=_LONGEST_S)] = 12
     for_s: Annotated[float, Meta(ge=5, le=600)] = 12
@@ -180,9 +198,9 @@ class Motion(Struct, frozen=True):
     ] = (1,)
 
 
-class Script(Struct, frozen=True, kw_only=True):
+class ScenarioScript(Struct, frozen=True, kw_only=True):
     title: Annotated[str, Meta(max_length=200)] = ""
-    motion: Motion = Motion()
+    motion: ScenarioMotion = ScenarioMotion()
     backups_at_s: Annotated[tuple[Moment, ...], Meta(max_length=10, title="up to 10 times")] = ()
     restore_at_s: _Sometime = None
     flat_from_s: _Sometime = None
@@ -209,7 +227,11 @@ class Script(Struct, frozen=True, kw_only=True):
 
     @property
     def _leaps_s(self) -> set[float]:
-        return {f.at_s for station in self.stations for f in station.faults_of(Mishap.LEAP_SECOND)}
+        return {
+            f.at_s
+            for station in self.stations
+            for f in station.faults_of(ScenarioFaultKind.LEAP_SECOND)
+        }
 
 
 def shipped_names() -> list[str]:
@@ -226,5 +248,5 @@ def find_script(name: str) -> Path:
     return Path(name)
 
 
-def load_script(path: Path) -> Script:
-    return load_settings(path, Script)
+def load_script(path: Path) -> ScenarioScript:
+    return load_settings(path, ScenarioScript)

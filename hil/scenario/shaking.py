@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from center import api
-from center.drills.earthquake import Earthquake, Ground, shake
+from center.compute.simulated_earthquake import SimulatedEarthquake, SoilResponse, shake
 from common.block import Floats
 from common.errors import YureError
 from common.origin import Origin
@@ -17,22 +17,22 @@ _EASE_S = 1.0
 _FEWEST_HZ, _MOST_HZ = 50, 1000
 
 
-class Shaking(msgspec.Struct, frozen=True, eq=False):
+class ScenarioShaking(msgspec.Struct, frozen=True, eq=False):
     acc_gal: Floats  # NS, EW and UD, from rest to rest
     rate_hz: float
     origin: Origin
     title: str
 
 
-def simulated(length_s: float) -> Shaking:
-    quake = Earthquake((38.3, 141.0), depth_km=12, magnitude=6.6, origin_s=5)
+def simulated(length_s: float) -> ScenarioShaking:
+    quake = SimulatedEarthquake((38.3, 141.0), depth_km=12, magnitude=6.6, origin_s=5)
     whole_s = max(60, round(length_s) + 1)
-    acc_gal = shake(quake, (38.2, 140.9), Ground(1.8, 0.32), _RATE_HZ, whole_s, seed=0)
+    acc_gal = shake(quake, (38.2, 140.9), SoilResponse(1.8, 0.32), _RATE_HZ, whole_s, seed=0)
     cut_gal = _strongest(acc_gal, _RATE_HZ, length_s)
-    return Shaking(cut_gal, _RATE_HZ, Origin.SIMULATED, "a simulated M6.6 earthquake")
+    return ScenarioShaking(cut_gal, _RATE_HZ, Origin.SIMULATED, "a simulated M6.6 earthquake")
 
 
-def recorded(path: Path, length_s: float) -> Shaking:
+def recorded(path: Path, length_s: float) -> ScenarioShaking:
     """Of several records, the strongest that is whole."""
     records = [
         record
@@ -51,7 +51,9 @@ def recorded(path: Path, length_s: float) -> Shaking:
     cut_gal = _strongest(record.acc_gal[:, longest], record.rate_hz, length_s)
     if not cut_gal.any():
         raise YureError(f"{path}: nothing moves in it")
-    return Shaking(cut_gal, record.rate_hz, Origin.REPLAYED, f"{record.station} of {path.name}")
+    return ScenarioShaking(
+        cut_gal, record.rate_hz, Origin.REPLAYED, f"{record.station} of {path.name}"
+    )
 
 
 def _strongest(acc_gal: Floats, rate_hz: float, length_s: float) -> Floats:

@@ -5,13 +5,13 @@ from xml.etree import ElementTree
 
 import msgspec
 
-from center.cli.tables import print_table
+from center.cli.output.tables import print_table
 from common.command import printable
 from common.files import write_atomically
 from hil.scenario.judge import Check
 
 
-class Verdict(msgspec.Struct, frozen=True):
+class ScenarioResult(msgspec.Struct, frozen=True):
     scenario: str
     title: str
     motion: str
@@ -22,13 +22,13 @@ class Verdict(msgspec.Struct, frozen=True):
     logs: str
 
 
-class Verdicts(msgspec.Struct, frozen=True):
+class ScenarioResults(msgspec.Struct, frozen=True):
     passed: bool
     junit: str
-    scenarios: list[Verdict]
+    scenarios: list[ScenarioResult]
 
 
-def print_verdict(verdict: Verdict) -> None:
+def print_verdict(verdict: ScenarioResult) -> None:
     print(printable(": ".join(filter(None, (verdict.scenario, verdict.title)))))
     print(printable(f"Motion: {verdict.motion}\n"))
     rows = (("pass" if c.passed else "FAIL", c.station, c.name, c.found) for c in verdict.checks)
@@ -38,7 +38,7 @@ def print_verdict(verdict: Verdict) -> None:
     print(printable(f"\n{'PASS' if verdict.passed else 'FAIL'}: {held}; {where}\n"), flush=True)
 
 
-def write_junit(verdicts: list[Verdict], path: Path) -> None:
+def write_junit(verdicts: list[ScenarioResult], path: Path) -> None:
     root = ElementTree.Element("testsuites")
     for verdict in verdicts:
         name = printable(verdict.scenario)

@@ -4,14 +4,16 @@ from common.errors import YureError, cause
 from hil.board.wires import PortWire
 from hil.devices.text_sensor import TextSensor
 from hil.scenario.script import StationScript
-from hil.scenario.stand import Action, Stage, Stand
-from hil.scenario.wiring import Board
+from hil.scenario.station import Action, ScenarioSetting, ScenarioStation
+from hil.scenario.wiring import WiredBoard
 from station_agent.sensors.sensor import SensorError
 from station_agent.sensors.serial_port import open_port
 
 
-class WiredStand(Stand):
-    def __init__(self, stage: Stage, script: StationScript, board: Board, host: str) -> None:
+class WiredStation(ScenarioStation):
+    def __init__(
+        self, stage: ScenarioSetting, script: StationScript, board: WiredBoard, host: str
+    ) -> None:
         super().__init__(stage, script, "serial-text")
         self._board, self._host = board, host
         self._wire: PortWire | None = None

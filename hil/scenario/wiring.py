@@ -9,14 +9,18 @@ from msgspec.structs import replace
 from common.errors import YureError
 from common.settings import load_settings
 from hil.devices.kinds import KINDS
-from hil.scenario.script import MOST_STATIONS, Code, Mishap, Script
+from hil.scenario.script import MOST_STATIONS, Code, ScenarioFaultKind, ScenarioScript
 
-_POSSIBLE = {*KINDS["serial-text"].troubles, Mishap.LINK_CUT, Mishap.LINK_SILENT}
+_POSSIBLE = {
+    *KINDS["serial-text"].troubles,
+    ScenarioFaultKind.LINK_CUT,
+    ScenarioFaultKind.LINK_SILENT,
+}
 
 Port = Annotated[str, Meta(min_length=1, max_length=4096, title="the path of a serial port")]
 
 
-class Board(Struct, frozen=True):
+class WiredBoard(Struct, frozen=True):
     code: Code
     motion_port: Port  # on this machine
     sensor_port: Port  # on the board
@@ -31,7 +35,7 @@ class Wiring(Struct, frozen=True):
         Meta(pattern=r"^\d{1,3}(\.\d{1,3}){3}\Z", title="the IPv4 address that boards reach us at"),
     ]
     boards: Annotated[
-        tuple[Board, ...],
+        tuple[WiredBoard, ...],
         Meta(min_length=1, max_length=MOST_STATIONS, title=f"1 to {MOST_STATIONS} [[boards]]"),
     ]
 
@@ -39,14 +43,14 @@ class Wiring(Struct, frozen=True):
         if len({board.code for board in self.boards}) < len(self.boards):
             raise ValueError("two boards have one code")
 
-    def board_of(self, code: str) -> Board | None:
+    def board_of(self, code: str) -> WiredBoard | None:
         return next((board for board in self.boards if board.code == code), None)
 
 
 def load_wiring(path: Path) -> Wiring:
     wiring = load_settings(path, Wiring)
 
-    def beside(board: Board) -> Board:
+    def beside(board: WiredBoard) -> WiredBoard:
         program, *arguments = board.start
         program = str(path.absolute().parent / program) if "/" in program else program
         return replace(board, start=(program, *arguments))
@@ -54,7 +58,7 @@ def load_wiring(path: Path) -> Wiring:
     return replace(wiring, boards=tuple(map(beside, wiring.boards)))
 
 
-def check_wiring(wiring: Wiring, script: Script, path: Path) -> None:
+def check_wiring(wiring: Wiring, script: ScenarioScript, path: Path) -> None:
     """`path` is the script's."""
     wired = [station for station in script.stations if wiring.board_of(station.code)]
     if not wired:

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from common.block import Block, decode_head, encode_block
-from common.ring.entries import Kind, scan_entries
+from common.ring.entries import EntryKind, scan_entries
 from common.spans import Span, SpanSet
 from common.station_settings import (
     CenterSection,
@@ -19,11 +19,11 @@ from common.station_settings import (
     UplinkSection,
 )
 from common.utc import SECOND_NS, from_iso, to_ns
-from common.wire import Record, RecordId
-from hil.simulation.card import Card, PowerCut
+from common.wire import RecordId, TriggerRecord
+from hil.simulation.card import PowerCut, SimulatedCard
 from hil.simulation.schedule import Schedule, StationPlan
-from station_agent.clock.keeper import TimeReport
-from station_agent.ring.flash import Flash, Outcome
+from station_agent.clock.timekeeper import TimeReport
+from station_agent.ring.flash import Flash, FlashResult
 from station_agent.ring.ring import Ring
 from station_agent.sensors.sensor import Chunk
 from station_agent.station import Station
@@ -39,15 +39,15 @@ class BrokenError(Exception):
     """An invariant does not hold."""
 
 
-class Board:
+class SimulatedBoard:
     def __init__(self, code: str, plan: StationPlan, schedule: Schedule, random: Random) -> None:
         self.code, self.plan, self.now_s = code, plan, 0.0
-        self.card = Card(random, self._judge_eviction)
+        self.card = SimulatedCard(random, self._judge_eviction)
         self.is_stalled = False
         self.agent: Station | None = None
         self.made: dict[Span, bytes] = {}  # every block, as it was first encoded
         self.excused = SpanSet()  # lost within the promise
-        self.pinned: dict[RecordId, Record] = {}  # that the card has held
+        self.pinned: dict[RecordId, TriggerRecord] = {}  # that the card has held
         self._random, self._quakes = random, schedule.quakes
         self._centers = [str(number) * 40 for number in range(schedule.centers)]
         self._settings = StationSettings(
@@ -58,7 +58,7 @@ class Board:
             centers=tuple(CenterSection(key, ("center:1",)) for key in self._centers),
         )
         self._ahead_ns = 0
-        self._job: tuple[Callable[[], Outcome], Future[Outcome]] | None = None
+        self._job: tuple[Callable[[], FlashResult], Future[FlashResult]] | None = None
         self._due_s: dict[Span, float] = {}  # when each of this boot's blocks must be safe
         self._troubled_s = -99.0
         self.boot()
@@ -136,7 +136,7 @@ class Board:
                 return
         self.flash.work(self.now_s)
 
-    def _submit(self, job: Callable[[], Outcome]) -> Future[Outcome]:
+    def _submit(self, job: Callable[[], FlashResult]) -> Future[FlashResult]:
         self._job = job, Future()
         return self._job[1]
 
@@ -162,4 +162,4 @@ class Board:
 
 def _spans_in(data: bytes) -> list[Span]:
     entries = scan_entries(data, Path("ring"))
-    return [decode_head(payload).span for kind, payload in entries if kind == Kind.BLOCK]
+    return [decode_head(payload).span for kind, payload in entries if kind == EntryKind.BLOCK]

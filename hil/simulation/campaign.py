@@ -15,20 +15,20 @@ import msgspec
 from center.store.database import Database
 from hil.seeds import play_on_every_core, scratch_folder
 from hil.simulation.board import BrokenError
-from hil.simulation.sabotage import sabotaged
-from hil.simulation.site import failing_rows, failing_run_for_each
-from hil.simulation.world import World, make_model
+from hil.simulation.center import failing_rows, failing_run_for_each
+from hil.simulation.injected_bugs import sabotaged
+from hil.simulation.world import SimulatedWorld, make_model
 
 _AT_ONCE = 25
 
 
-class Result(msgspec.Struct):
+class SimulationResult(msgspec.Struct):
     schedules: int = 0
     failures: dict[int, str] = {}  # by seed
     counts: dict[str, int] = {}
     digest: int = 0  # of all that the centers sent, and when
 
-    def add(self, other: "Result") -> None:
+    def add(self, other: "SimulationResult") -> None:
         self.schedules += other.schedules
         self.failures |= other.failures
         self.counts = dict(sorted((Counter(self.counts) + Counter(other.counts)).items()))
@@ -45,9 +45,9 @@ class _Mute:
 
 def play(
     seeds: Iterable[int], sabotage: str | None = None, tell: Callable[[str], None] = lambda _: None
-) -> Result:
+) -> SimulationResult:
     """With a sabotage it stops at the first failure."""
-    result = Result()
+    result = SimulationResult()
     with ExitStack() as stack:
         folder = stack.enter_context(scratch_folder())
         make_model(folder / "model")
@@ -61,13 +61,13 @@ def play(
         stack.callback(logging.disable, logging.NOTSET)
         for seed in seeds:
             with tempfile.TemporaryDirectory(dir=folder) as own:
-                result.add(_play_one(World(seed, folder / "model", Path(own), tell), seed))
+                result.add(_play_one(SimulatedWorld(seed, folder / "model", Path(own), tell), seed))
             if sabotage and result.failures:
                 break
     return result
 
 
-def _play_one(world: World, seed: int) -> Result:
+def _play_one(world: SimulatedWorld, seed: int) -> SimulationResult:
     failures = {}
     try:
         world.play()
@@ -75,17 +75,17 @@ def _play_one(world: World, seed: int) -> Result:
         failures[seed] = str(error)
     except Exception:  # noqa: BLE001 - a crash of the code under test is a finding
         failures[seed] = traceback.format_exc(-2)
-    return Result(1, failures, world.counts, world.digest)
+    return SimulationResult(1, failures, world.counts, world.digest)
 
 
-def play_many(seeds: range, stop: threading.Event) -> Result:
-    total = Result()
+def play_many(seeds: range, stop: threading.Event) -> SimulationResult:
+    total = SimulationResult()
     for result in play_on_every_core(play, seeds, _AT_ONCE, stop):
         total.add(result)
     return total
 
 
-def print_result(result: Result) -> None:
+def print_result(result: SimulationResult) -> None:
     for seed, why in result.failures.items():
         print(f"seed {seed}: {why}")
     print(", ".join(f"{name}: {count:,}" for name, count in result.counts.items()))

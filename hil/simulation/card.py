@@ -10,7 +10,7 @@ class PowerCut(BaseException):
     """No handler of the code under test may catch it."""
 
 
-class Card:
+class SimulatedCard:
     def __init__(self, random: Random, on_delete: Callable[[bytes], None]) -> None:
         self.folder = Path("ring")
         self.is_failing = False

@@ -1,19 +1,19 @@
 """What must hold of one station at one center, against what the station really made."""
 
-from center.documents import EventState
+from center.documents.events import EventState
 from common import wire
 from common.block import decode_head
 from common.spans import SpanSet
 from common.utc import LATEST_NS, LATEST_S, from_iso
-from common.wire import Record, RecordId
-from hil.simulation.board import Board, BrokenError
-from hil.simulation.site import Site
+from common.wire import RecordId, TriggerRecord
+from hil.simulation.board import BrokenError, SimulatedBoard
+from hil.simulation.center import SimulatedCenter
 
 _STALL_S = 30  # of the interface; the center's own constant is under test
 
 
-class Witness:
-    def __init__(self, board: Board, site: Site) -> None:
+class InvariantChecker:
+    def __init__(self, board: SimulatedBoard, site: SimulatedCenter) -> None:
         self._board, self._site = board, site
         self._acked = SpanSet()
         self._versions: dict[RecordId, int] = {}
@@ -90,11 +90,11 @@ class Witness:
             return "an event is still open"
         return None
 
-    def _records(self) -> dict[RecordId, Record]:
+    def _records(self) -> dict[RecordId, TriggerRecord]:
         records = self._site.store.records.between(0, LATEST_NS).get(self._board.code, [])
         return {record.id: record for record in records}
 
-    def _state(self, record: Record) -> object:
+    def _state(self, record: TriggerRecord) -> object:
         """True once it is whole."""
         blocks, code = self._site.store.blocks, self._board.code
         if record.ending and not blocks.awaited(code, record.spans):

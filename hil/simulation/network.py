@@ -4,16 +4,18 @@ import heapq
 from itertools import count
 from random import Random
 
-from center.ingest.sessions import Peer
+from center.collect.ingest.sessions import Peer
 from common import wire
-from hil.simulation.board import Board
-from hil.simulation.site import Site
+from hil.simulation.board import SimulatedBoard
+from hil.simulation.center import SimulatedCenter
 
 _DELAY_S, _LONGEST_DETOUR_S = 0.01, 3.0
 
 
-class Line:
-    def __init__(self, board: Board, site: Site, center: int, random: Random) -> None:
+class SimulatedLink:
+    def __init__(
+        self, board: SimulatedBoard, site: SimulatedCenter, center: int, random: Random
+    ) -> None:
         self.board, self.site = board, site
         self.is_bad = self.is_parted = False
         self.peer: Peer | None = None

@@ -8,7 +8,7 @@ import msgspec
 FAULTS_END_S = 36
 
 
-class Fault(StrEnum):
+class SimulatedFaultKind(StrEnum):
     BAD_LINE = "bad line"  # it loses, doubles and reorders
     PARTITION = "partition"
     RESET = "reset"
@@ -22,10 +22,10 @@ class Fault(StrEnum):
     RESTORE = "restore"  # from a backup of `for_s` before
 
 
-class Strike(msgspec.Struct, frozen=True):
+class SimulatedFault(msgspec.Struct, frozen=True):
     at_s: float
     for_s: float
-    fault: Fault
+    fault: SimulatedFaultKind
     station: int
     center: int
 
@@ -40,7 +40,7 @@ class Schedule(msgspec.Struct, frozen=True):
     centers: int
     stations: list[StationPlan]
     quakes: list[tuple[float, float, float]]  # start, end and gal
-    strikes: list[Strike]
+    strikes: list[SimulatedFault]
 
 
 def draw(random: Random) -> Schedule:
@@ -56,10 +56,13 @@ def draw(random: Random) -> Schedule:
     ]
     starts_s = (random.uniform(3, FAULTS_END_S - 8) for _ in range(random.randint(1, 3)))
     quakes = [(s, s + random.uniform(1, 7), 10 ** random.uniform(1, 3)) for s in starts_s]
-    kinds, strikes = random.sample(list(Fault), random.randint(2, len(Fault))), []
+    kinds, strikes = (
+        random.sample(list(SimulatedFaultKind), random.randint(2, len(SimulatedFaultKind))),
+        [],
+    )
     for _ in range(random.randint(3, 10)):
         at_s = random.uniform(1, FAULTS_END_S)
         for_s = min(random.expovariate(1 / 8), FAULTS_END_S - at_s)
         where = random.randrange(len(stations)), random.randrange(centers)
-        strikes.append(Strike(at_s, for_s, random.choice(kinds), *where))
+        strikes.append(SimulatedFault(at_s, for_s, random.choice(kinds), *where))
     return Schedule(centers, stations, quakes, strikes)

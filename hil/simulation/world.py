@@ -10,15 +10,15 @@ from itertools import count
 from pathlib import Path
 from random import Random
 
-from center.store.stations import Station
+from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common import wire
 from common.utc import to_ns
-from hil.simulation.board import Board, BrokenError
-from hil.simulation.invariants import Witness
-from hil.simulation.network import Line
-from hil.simulation.schedule import FAULTS_END_S, Fault, Strike, draw
-from hil.simulation.site import Site
+from hil.simulation.board import BrokenError, SimulatedBoard
+from hil.simulation.center import SimulatedCenter
+from hil.simulation.invariants import InvariantChecker
+from hil.simulation.network import SimulatedLink
+from hil.simulation.schedule import FAULTS_END_S, SimulatedFault, SimulatedFaultKind, draw
 from station_agent.sensors.sampler import Finished
 
 CODES = "AB"
@@ -31,23 +31,25 @@ def make_model(folder: Path) -> None:
     folder.mkdir()
     with Store(folder, create=True) as store:
         for number, code in enumerate(CODES):
-            store.stations.add(Station(code, code * 40, 38.0, 140 + number / 100, 0))
+            store.stations.add(EnrolledStation(code, code * 40, 38.0, 140 + number / 100, 0))
 
 
-class World:
+class SimulatedWorld:
     def __init__(self, seed: int, model: Path, folder: Path, tell: Callable[[str], None]) -> None:
         self.digest, self.counts = 0, Counter[str]()
         self._random, self._tell, self._now_s = (random := Random(seed)), tell, 0.0
         self._schedule = schedule = draw(random)
-        self._sites = [Site(folder / str(n), model, random) for n in range(schedule.centers)]
+        self._sites = [
+            SimulatedCenter(folder / str(n), model, random) for n in range(schedule.centers)
+        ]
         plans = zip(CODES, schedule.stations, strict=False)
-        self._boards = [Board(code, plan, schedule, random) for code, plan in plans]
+        self._boards = [SimulatedBoard(code, plan, schedule, random) for code, plan in plans]
         self._lines = [
-            Line(board, site, number, random)
+            SimulatedLink(board, site, number, random)
             for board in self._boards
             for number, site in enumerate(self._sites)
         ]
-        self._witnesses = {line: Witness(line.board, line.site) for line in self._lines}
+        self._witnesses = {line: InvariantChecker(line.board, line.site) for line in self._lines}
         self._due: list[tuple[float, int, Callable[[], object]]] = []
         self._serials = count()
         for strike in schedule.strikes:
@@ -100,7 +102,7 @@ class World:
         for site in (site for site in self._sites if site.is_up):
             self._serve(site, not turn % (_ANALYSIS_S * _TURNS_A_SECOND))
 
-    def _serve(self, site: Site, analyses: bool) -> None:
+    def _serve(self, site: SimulatedCenter, analyses: bool) -> None:
         lines = {line.board.code: line for line in self._lines if line.site is site}
         for peer, message in site.commit():
             self.digest = zlib.crc32(b"%a" % self._now_s + wire.encode(message), self.digest)
@@ -111,47 +113,47 @@ class World:
             for line in lines.values():
                 self._witnesses[line].check_final()
 
-    def _strike(self, strike: Strike) -> None:
+    def _strike(self, strike: SimulatedFault) -> None:
         self._tell(f"{self._now_s:7.2f} {strike}")
         self.counts[strike.fault.value] += 1
         board, site, random = self._boards[strike.station], self._sites[strike.center], self._random
         line = next(line for line in self._lines if (line.board, line.site) == (board, site))
         end_s = strike.at_s + strike.for_s
         switches = {
-            Fault.BAD_LINE: (line, "is_bad"),
-            Fault.PARTITION: (line, "is_parted"),
-            Fault.CARD_ERRORS: (board.card, "is_failing"),
-            Fault.CARD_STALL: (board, "is_stalled"),
-            Fault.DISK_ERRORS: (site, "is_failing"),
+            SimulatedFaultKind.BAD_LINE: (line, "is_bad"),
+            SimulatedFaultKind.PARTITION: (line, "is_parted"),
+            SimulatedFaultKind.CARD_ERRORS: (board.card, "is_failing"),
+            SimulatedFaultKind.CARD_STALL: (board, "is_stalled"),
+            SimulatedFaultKind.DISK_ERRORS: (site, "is_failing"),
         }
         match strike.fault:
-            case Fault.RESET:
+            case SimulatedFaultKind.RESET:
                 line.reset()
-            case Fault.STATION_CRASH:
+            case SimulatedFaultKind.STATION_CRASH:
                 board.card.writes_left = random.randrange(4)
                 self._at(min(end_s, strike.at_s + 1), board.crash)
                 self._at(end_s, partial(self._boot, board))
-            case Fault.CENTER_CRASH:
+            case SimulatedFaultKind.CENTER_CRASH:
                 site.statements_left = random.randrange(60)
                 self._at(end_s, partial(self._restart, site))
-            case Fault.RESTORE:
+            case SimulatedFaultKind.RESTORE:
                 site.back_up(backup := Path(tempfile.mkdtemp(dir=site.folder.parent), "backup"))
                 self._at(end_s, partial(self._restart, site, backup))
-            case Fault.STATION_CLOCK:
+            case SimulatedFaultKind.STATION_CLOCK:
                 board.step_clock()
-            case Fault.CENTER_CLOCK:
+            case SimulatedFaultKind.CENTER_CLOCK:
                 site.ahead_ns = to_ns(random.choice([5, 4000, 3e5]) * random.uniform(-1, 1))
             case fault:
                 setattr(*switches[fault], True)
                 self._at(end_s, partial(setattr, *switches[fault], False))
 
-    def _boot(self, board: Board) -> None:
+    def _boot(self, board: SimulatedBoard) -> None:
         if board.agent is None:
             board.boot()
             for line in (line for line in self._lines if line.board is board):
                 line.peer = None
 
-    def _restart(self, site: Site, backup: Path | None = None) -> None:
+    def _restart(self, site: SimulatedCenter, backup: Path | None = None) -> None:
         site.restore(backup) if backup else site.stop()
         site.start()
         for line in (line for line in self._lines if line.site is site):

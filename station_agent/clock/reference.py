@@ -16,7 +16,7 @@ _MISSED_UPDATES = 3
 _LARGEST_PULSE_DELAY_S = 0.01  # chrony is told that sentences may be far later than this
 
 
-class Reference(msgspec.Struct, frozen=True):
+class TimeReference(msgspec.Struct, frozen=True):
     source: ClockSource  # GPS or SYSTEM
     error_ns: int
     updated_ns: int  # by the steady clock; no later than the last comparison with its source
@@ -41,17 +41,17 @@ class _Timex(ctypes.Structure):
 _libc = ctypes.CDLL(None)
 
 
-def ask_kernel(clock: Clock) -> Reference | None:
+def ask_kernel(clock: Clock) -> TimeReference | None:
     """None while nothing disciplines the clock."""
     timex, now_ns = _Timex(), clock.steady_ns()  # modes = 0 only reads
     state = _libc.adjtimex(ctypes.byref(timex)) if hasattr(_libc, "adjtimex") else _TIME_ERROR
     if not 0 <= state < _TIME_ERROR:
         return None
     error_ns = int(timex.maxerror) * 1000
-    return Reference(ClockSource.SYSTEM, error_ns, now_ns, to_ns(_SHORTEST_FRESHNESS_S))
+    return TimeReference(ClockSource.SYSTEM, error_ns, now_ns, to_ns(_SHORTEST_FRESHNESS_S))
 
 
-def ask_chrony(socket: str, clock: Clock) -> Reference | None:
+def ask_chrony(socket: str, clock: Clock) -> TimeReference | None:
     command = ["chronyc", "-c", "-n", *(["-h", socket] if socket else [])]
     now_ns = clock.steady_ns()
     try:
@@ -68,7 +68,7 @@ def ask_chrony(socket: str, clock: Clock) -> Reference | None:
         raise ChronyError("chronyd does not answer") from None
 
 
-def parse_chrony(text: str, now_ns: int) -> Reference | None:
+def parse_chrony(text: str, now_ns: int) -> TimeReference | None:
     """From `tracking` and `sources`. Tracking alone stays normal after its source is lost."""
     tracking, *sources = (line.split(",") for line in text.splitlines())
     offset_s, delay_s, dispersion_s, interval_s = (float(tracking[i]) for i in (4, 10, 11, 12))
@@ -76,7 +76,7 @@ def parse_chrony(text: str, now_ns: int) -> Reference | None:
     if tracking[13] == "Not synchronised" or source is None:
         return None
     is_receiver = source[0] == "#"
-    return Reference(
+    return TimeReference(
         ClockSource.GPS if is_receiver else ClockSource.SYSTEM,
         to_ns(abs(offset_s) + dispersion_s + delay_s / 2),
         now_ns - (int(source[6]) + 1) * SECOND_NS,

@@ -9,7 +9,7 @@ from common.recorder import moved_record
 from common.ring.journal import Journal, Untimed
 from common.spans import Span
 from common.utc import SECOND_NS
-from common.wire import Record, Repair
+from common.wire import Repair, TriggerRecord
 from station_agent.clock.timebase import FREE_DRIFT, Timebase
 
 _MOST_PARTS = 64
@@ -57,14 +57,14 @@ class Repairs:
             return Untimed(first, self._boot, self._stamped_ns, part.began_ns)
         return None
 
-    def step(self, by_ns: int, now_ns: int, sampling_error_ns: int) -> list[Repair | Record]:
+    def step(self, by_ns: int, now_ns: int, sampling_error_ns: int) -> list[Repair | TriggerRecord]:
         """The repairs that a step calls for, and new versions of the records that they move."""
         part = self._current
         if part.stop > part.first:
             self._earlier.append(part)
         self._current = _Part(part.epoch, part.stop, part.stop, now_ns)
         self._stamped_ns = self._timebase.offset_ns
-        quality, notes = self._timebase.quality(now_ns), list[Repair | Record]()
+        quality, notes = self._timebase.quality(now_ns), list[Repair | TriggerRecord]()
         for part in self._earlier:
             part.offset_ns += by_ns
             span = Span(part.epoch, part.first, part.stop)
@@ -85,7 +85,7 @@ class Repairs:
                 ]
         return notes
 
-    def _ends_in(self, record: Record, span: Span) -> bool:
+    def _ends_in(self, record: TriggerRecord, span: Span) -> bool:
         """This agent's open record is not counted: the recorder moves that."""
         if not record.spans or (record.ending is None and span.epoch == self._current.epoch):
             return False

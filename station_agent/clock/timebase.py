@@ -8,7 +8,7 @@ import msgspec
 
 from common.block import ClockSource
 from common.utc import DAY_NS, SECOND_NS, Clock, from_iso, to_datetime
-from station_agent.clock.reference import Reference
+from station_agent.clock.reference import TimeReference
 
 # No station ran before yure was written, so an earlier date is a clock that was never set.
 EARLIEST_NS = from_iso("2026-01-01")
@@ -49,7 +49,7 @@ class Timebase:
         self._slews = slews
         self._system_ns = system_ns
         self._stepped_ns: int | None = None
-        self._reference: Reference | None = None  # the last that agreed
+        self._reference: TimeReference | None = None  # the last that agreed
         self._since_ns = now_ns  # when the offset last jumped
         self._slew = (now_ns, 0)  # its start, and how far the time was ahead then
         self._dispute: tuple[int, int] | None = None  # its start, and the error if we are wrong
@@ -76,7 +76,7 @@ class Timebase:
         is_agreed = self._reference is not None and not self._dispute
         return is_agreed and now_ns - self._since_ns > _SETTLED_NS
 
-    def update(self, now_ns: int, system_ns: int, reference: Reference | None) -> Step | None:
+    def update(self, now_ns: int, system_ns: int, reference: TimeReference | None) -> Step | None:
         if abs(system_ns - self._system_ns) > _SAME_NS:
             step_ns, self._system_ns = system_ns - self._system_ns, system_ns
             self._stepped_ns = now_ns
@@ -98,7 +98,7 @@ class Timebase:
             return self._follow(now_ns, by_ns, reference)
         return self._weigh(now_ns, by_ns, self._reference, reference) if reference else None
 
-    def _vouches(self, reference: Reference) -> bool:
+    def _vouches(self, reference: TimeReference) -> bool:
         is_after_step = self._stepped_ns is None or reference.updated_ns >= self._stepped_ns
         return is_after_step and reference.error_ns <= _LARGEST_ERROR_NS
 
@@ -108,7 +108,7 @@ class Timebase:
         is_set = self.quality(now_ns).source is not ClockSource.UNSET
         return is_due and is_set and abs(abs(step_ns) - SECOND_NS) < _SMALL_STEP_NS
 
-    def _follow(self, now_ns: int, by_ns: int, reference: Reference | None) -> Step | None:
+    def _follow(self, now_ns: int, by_ns: int, reference: TimeReference | None) -> Step | None:
         """Nothing has vouched for the time so far, so any other is as good or better."""
         was_unset = self.quality(now_ns).source is ClockSource.UNSET
         self._reference = reference
@@ -116,7 +116,9 @@ class Timebase:
             return self._ease(now_ns, by_ns)  # the clock has drifted, and its past may be right
         return self._jump(now_ns, by_ns) if by_ns or reference else None
 
-    def _weigh(self, now_ns: int, by_ns: int, held: Reference, new: Reference) -> Step | None:
+    def _weigh(
+        self, now_ns: int, by_ns: int, held: TimeReference, new: TimeReference
+    ) -> Step | None:
         own_ns = self._error_ns(held, now_ns)
         if abs(by_ns) <= own_ns + new.error_ns + _SMALL_STEP_NS:
             self._reference, self._dispute = new, None
@@ -149,6 +151,6 @@ class Timebase:
         return left_ns if ahead_ns > 0 else -left_ns
 
     @staticmethod
-    def _error_ns(reference: Reference, now_ns: int) -> int:
+    def _error_ns(reference: TimeReference, now_ns: int) -> int:
         age_ns = max(0, now_ns - reference.updated_ns)
         return reference.error_ns + round(HOLDOVER_DRIFT * age_ns)

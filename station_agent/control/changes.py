@@ -22,15 +22,15 @@ from common.station_settings import (
     StationSettings,
     check_remote,
 )
-from common.wire import Action, Command, Outcome, Piece, Progress
+from common.wire import Command, CommandKind, CommandOutcome, CommandProgress, ReleasePiece
 from station_agent.control.download import Download
-from station_agent.control.ledger import (
-    Ledger,
+from station_agent.control.update_state import (
     Release,
     Trial,
-    load_ledger,
+    UpdateState,
+    load_update_state,
     own_folder,
-    save_ledger,
+    save_update_state,
 )
 
 log = logging.getLogger(__name__)
@@ -38,94 +38,100 @@ log = logging.getLogger(__name__)
 _PIECE_PATIENCE_S = 10.0
 
 
-class Situation(msgspec.Struct, frozen=True):
+class AgentState(msgspec.Struct, frozen=True):
     center: str  # whose command it is
     hindrance: str | None  # why the agent must not stop now
     is_sound: bool
     is_key_known: bool  # to every center
 
 
-class Changes:
+class CardChanges:
     def __init__(
         self, station: Path, settings: StationSettings, installed: str, release: str | None
     ) -> None:
         self.wants_restart = False
         self.has_new_key = False
-        self.ledger = load_ledger(station)
+        self.state = load_update_state(station)
         self._station, self._settings = station, settings
         self._installed, self._release = installed, release
         self._download: tuple[int, Download] | None = None
         self._piece_s = float("-inf")
 
-    def take(self, message: Command | Piece, now: Situation) -> Outcome | None:
+    def take(self, message: Command | ReleasePiece, now: AgentState) -> CommandOutcome | None:
         command = message.id if isinstance(message, Command) else message.command
         if self.wants_restart:
-            known = self.ledger.outcome(command)
-            progress = Progress.RUNNING if known else Progress.WAITING
-            return Outcome(command, progress, "the agent is about to restart")
-        if known := self.ledger.outcome(command):
+            known = self.state.outcome(command)
+            progress = CommandProgress.RUNNING if known else CommandProgress.WAITING
+            return CommandOutcome(command, progress, "the agent is about to restart")
+        if known := self.state.outcome(command):
             return known
-        if self.ledger.trial:
-            return Outcome(command, Progress.WAITING, "another change is on trial")
+        if self.state.trial:
+            return CommandOutcome(command, CommandProgress.WAITING, "another change is on trial")
         try:
-            if isinstance(message, Piece):
+            if isinstance(message, ReleasePiece):
                 return self._take_piece(message, now)
             return self._take_command(message, now)
         except YureError as error:
-            return Outcome(command, Progress.FAILED, str(error)[:1000])
+            return CommandOutcome(command, CommandProgress.FAILED, str(error)[:1000])
         except OSError as error:
-            return Outcome(command, Progress.FAILED, f"flash cannot be written: {cause(error)}")
+            return CommandOutcome(
+                command, CommandProgress.FAILED, f"flash cannot be written: {cause(error)}"
+            )
 
-    def confirm(self) -> Outcome | None:
+    def confirm(self) -> CommandOutcome | None:
         """The station has come up with the change that is on trial."""
-        assert self.ledger.trial
-        command, release = self.ledger.trial.command, self.ledger.trial.release
+        assert self.state.trial
+        command, release = self.state.trial.command, self.state.trial.release
         text = f"it runs {release.name}" if release else "the settings are in use"
         try:
-            self._save(self.ledger.after_trial(Progress.DONE, text))
+            self._save(self.state.after_trial(CommandProgress.DONE, text))
         except OSError as error:
             log.error("the change cannot be kept: %s", cause(error))
             return None
         log.info("the change stands: %s", text)
-        return self.ledger.outcome(command)
+        return self.state.outcome(command)
 
-    def _take_command(self, command: Command, now: Situation) -> Outcome | None:
-        if command.action == Action.UPDATE:
+    def _take_command(self, command: Command, now: AgentState) -> CommandOutcome | None:
+        if command.action == CommandKind.UPDATE:
             return self._update(command, now)
-        if command.action == Action.SET:
+        if command.action == CommandKind.SET:
             return self._set(command, now)
         if now.hindrance:
-            return Outcome(command.id, Progress.WAITING, now.hindrance)
-        if command.action == Action.ROTATE_KEY:
+            return CommandOutcome(command.id, CommandProgress.WAITING, now.hindrance)
+        if command.action == CommandKind.ROTATE_KEY:
             return self._rotate(command, now)
-        self._save(self.ledger.noting(Outcome(command.id, Progress.DONE, "it has restarted")))
+        self._save(
+            self.state.noting(CommandOutcome(command.id, CommandProgress.DONE, "it has restarted"))
+        )
         self.wants_restart = True
-        return Outcome(command.id, Progress.RUNNING, "the agent is about to restart")
+        return CommandOutcome(command.id, CommandProgress.RUNNING, "the agent is about to restart")
 
-    def _set(self, command: Command, now: Situation) -> Outcome:
+    def _set(self, command: Command, now: AgentState) -> CommandOutcome:
         path = self._station / SETTINGS_FILE
         check_remote(command.arguments)
         before, after = edited(path, StationSettings, command.arguments)
         changed = with_assignments(self._settings, command.arguments, path)
         if changed == self._settings and before == after:
-            return Outcome(command.id, Progress.DONE, "the settings are in use")
+            return CommandOutcome(command.id, CommandProgress.DONE, "the settings are in use")
         # So that a limit that was set too short can be made longer.
         limit_s = max(self._settings.control.trial_s, changed.control.trial_s)
         trial = replace(self._trial(command.id, now), settings=(before, after), limit_s=limit_s)
         return self._begin(trial, now)
 
-    def _rotate(self, command: Command, now: Situation) -> Outcome:
+    def _rotate(self, command: Command, now: AgentState) -> CommandOutcome:
         if not now.is_key_known:
-            return Outcome(command.id, Progress.WAITING, "not every center knows its present key")
+            return CommandOutcome(
+                command.id, CommandProgress.WAITING, "not every center knows its present key"
+            )
         secret = load_key(self._station / KEY_FILE).secret
         write_atomically(self._station / OLD_KEY_FILE, secret.encode() + b"\n", mode=0o600)
         create_key(self._station / KEY_FILE)
         self.has_new_key = True
-        outcome = Outcome(command.id, Progress.DONE, "it uses a new key")
-        self._save(self.ledger.noting(outcome))
+        outcome = CommandOutcome(command.id, CommandProgress.DONE, "it uses a new key")
+        self._save(self.state.noting(outcome))
         return outcome
 
-    def _update(self, command: Command, now: Situation) -> Outcome | None:
+    def _update(self, command: Command, now: AgentState) -> CommandOutcome | None:
         if self._download and self._download[0] == command.id:
             if time.monotonic() < self._piece_s + _PIECE_PATIENCE_S:
                 return None  # the next piece is on its way
@@ -133,46 +139,46 @@ class Changes:
         manifest_text, signature, *_ = (*command.arguments, "", "")
         manifest = verify(manifest_text, signature, self._settings.updates.key)
         if manifest.name == self._release:
-            return Outcome(command.id, Progress.DONE, f"it runs {manifest.name}")
-        if (newest := self.ledger.release) and manifest.made_ns < newest.made_ns:
+            return CommandOutcome(command.id, CommandProgress.DONE, f"it runs {manifest.name}")
+        if (newest := self.state.release) and manifest.made_ns < newest.made_ns:
             raise YureError(f"the update was signed before {newest.name}; sign it anew to go back")
         download = Download(own_folder(self._station), manifest, {self._release or ""})
         self._download = command.id, download
         return self._go_on(command.id, download, now)
 
-    def _take_piece(self, piece: Piece, now: Situation) -> Outcome | None:
+    def _take_piece(self, piece: ReleasePiece, now: AgentState) -> CommandOutcome | None:
         command, download = self._download or (None, None)
         if download and command == piece.command and download.add(piece.offset, piece.data):
             return self._go_on(piece.command, download, now)
         return None
 
-    def _go_on(self, command: int, download: Download, now: Situation) -> Outcome:
+    def _go_on(self, command: int, download: Download, now: AgentState) -> CommandOutcome:
         manifest, held_bytes = download.manifest, download.held_bytes
         self._piece_s = float("-inf")
         if now.hindrance:  # the link and the processor are the record's
-            return Outcome(command, Progress.WAITING, now.hindrance)
+            return CommandOutcome(command, CommandProgress.WAITING, now.hindrance)
         if held_bytes < manifest.size_bytes:
             self._piece_s = time.monotonic()
             text = f"{100 * held_bytes // manifest.size_bytes}% has come"
-            return Outcome(command, Progress.RUNNING, text, held_bytes)
+            return CommandOutcome(command, CommandProgress.RUNNING, text, held_bytes)
         download.unpack()
         release = Release(manifest.name, manifest.made_ns, self._installed)
         return self._begin(replace(self._trial(command, now), release=release), now)
 
-    def _trial(self, command: int, now: Situation) -> Trial:
+    def _trial(self, command: int, now: AgentState) -> Trial:
         limit_s = self._settings.control.trial_s
         return Trial(
             command=command, center=now.center, needs_samples=now.is_sound, limit_s=limit_s
         )
 
-    def _begin(self, trial: Trial, now: Situation) -> Outcome:
+    def _begin(self, trial: Trial, now: AgentState) -> CommandOutcome:
         if now.hindrance:
-            return Outcome(trial.command, Progress.WAITING, now.hindrance)
-        outcome = Outcome(trial.command, Progress.RUNNING, "it is on trial")
-        self._save(replace(self.ledger, trial=trial).noting(outcome))
+            return CommandOutcome(trial.command, CommandProgress.WAITING, now.hindrance)
+        outcome = CommandOutcome(trial.command, CommandProgress.RUNNING, "it is on trial")
+        self._save(replace(self.state, trial=trial).noting(outcome))
         self.wants_restart = True
         return outcome
 
-    def _save(self, ledger: Ledger) -> None:
-        save_ledger(self._station, ledger)
-        self.ledger = ledger
+    def _save(self, state: UpdateState) -> None:
+        save_update_state(self._station, state)
+        self.state = state

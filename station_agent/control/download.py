@@ -11,7 +11,7 @@ from pathlib import Path
 
 from common.errors import YureError
 from common.files import sync_folder, write_atomically
-from common.release import Manifest
+from common.release import ReleaseManifest
 from station_agent.control.launcher import with_release
 
 _SUFFIX = ".part"
@@ -20,7 +20,7 @@ _PROBE = "import station_agent.agent, station_agent.cli"
 
 
 class Download:
-    def __init__(self, folder: Path, manifest: Manifest, keep: set[str]) -> None:
+    def __init__(self, folder: Path, manifest: ReleaseManifest, keep: set[str]) -> None:
         """It clears the folder of all other releases but those in `keep`."""
         self.manifest = manifest
         self._target = folder / manifest.name

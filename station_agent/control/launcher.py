@@ -23,9 +23,16 @@ from common.files import exclusive, is_held, write_atomically
 from common.station_settings import SETTINGS_FILE
 from common.systemd import Watchdog
 from common.version import __version__
-from common.wire import Progress
-from station_agent.control import leash
-from station_agent.control.ledger import FOLDER, Ledger, Release, Trial, load_ledger, save_ledger
+from common.wire import CommandProgress
+from station_agent.control import launcher_link
+from station_agent.control.update_state import (
+    FOLDER,
+    Release,
+    Trial,
+    UpdateState,
+    load_update_state,
+    save_update_state,
+)
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +59,8 @@ def with_release(folder: Path) -> dict[str, str]:
 
 def launch(station: Path, entry: Sequence[str], stop: threading.Event) -> None:
     """Returns once it is stopped, or when the installed version is the one to run."""
-    ledger = load_ledger(station)
-    if not (ledger.trial or ledger.release):
+    state = load_update_state(station)
+    if not (state.trial or state.release):
         return
     with exclusive(station / FOLDER, "`yure-station run`"):
         if is_held(station):
@@ -71,14 +78,14 @@ class _Launcher:
     def run(self) -> None:
         crashes = 0
         while not self._stop.is_set():
-            ledger, began_s = load_ledger(self._station), time.monotonic()
-            if ledger.trial and ledger.trial.has_begun:
-                self._revert(ledger, "the station was restarted during its trial")
-            elif ledger.trial:
-                self._try(ledger, ledger.trial)
-            elif not (release := self._usable(ledger.release)):
+            state, began_s = load_update_state(self._station), time.monotonic()
+            if state.trial and state.trial.has_begun:
+                self._revert(state, "the station was restarted during its trial")
+            elif state.trial:
+                self._try(state, state.trial)
+            elif not (release := self._usable(state.release)):
                 return
-            elif self._run_agent(release, None) not in (0, leash.RESTART_CODE):
+            elif self._run_agent(release, None) not in (0, launcher_link.RESTART_CODE):
                 crashes = crashes * (time.monotonic() - began_s < _STEADY_S) + 1
                 if crashes >= _MOST_CRASHES:
                     log.error("%s keeps failing, so the installed version runs", release.name)
@@ -89,34 +96,34 @@ class _Launcher:
             return release if release_folder(self._station, release).is_dir() else None
         return None
 
-    def _try(self, ledger: Ledger, trial: Trial) -> None:
-        save_ledger(self._station, replace(ledger, trial=replace(trial, has_begun=True)))
+    def _try(self, state: UpdateState, trial: Trial) -> None:
+        save_update_state(self._station, replace(state, trial=replace(trial, has_begun=True)))
         if trial.settings:
             write_atomically(self._station / SETTINGS_FILE, trial.settings[1].encode())
-        code = self._run_agent(self._usable(trial.release or ledger.release), trial)
+        code = self._run_agent(self._usable(trial.release or state.release), trial)
         if self._is_open(trial):
             why = f"the agent ended with code {code}"
             if self._stop.is_set():
                 why = "the station was stopped during its trial"
             elif code is None:
                 why = f"it did not sample and reach the center within {trial.limit_s:g} s"
-            self._revert(load_ledger(self._station), why)
+            self._revert(load_update_state(self._station), why)
 
     def _is_open(self, trial: Trial) -> bool:
-        now = load_ledger(self._station).trial
+        now = load_update_state(self._station).trial
         return now is not None and now.command == trial.command
 
-    def _revert(self, ledger: Ledger, why: str) -> None:
+    def _revert(self, state: UpdateState, why: str) -> None:
         log.error("the change is taken back: %s", why)
-        if ledger.trial and ledger.trial.settings:
-            write_atomically(self._station / SETTINGS_FILE, ledger.trial.settings[0].encode())
-        save_ledger(self._station, ledger.after_trial(Progress.REVERTED, why))
+        if state.trial and state.trial.settings:
+            write_atomically(self._station / SETTINGS_FILE, state.trial.settings[0].encode())
+        save_update_state(self._station, state.after_trial(CommandProgress.REVERTED, why))
 
     def _run_agent(self, release: Release | None, trial: Trial | None) -> int | None:
         """Its exit code, or None if its trial ran out."""
         ours, theirs = socket.socketpair()
         name, command = release.name if release else None, trial.command if trial else None
-        terms = leash.Terms(theirs.fileno(), installation(), name, command)
+        terms = launcher_link.LaunchInfo(theirs.fileno(), installation(), name, command)
         environment = (
             with_release(release_folder(self._station, release)) if release else os.environ
         )
@@ -125,7 +132,10 @@ class _Launcher:
             with theirs:
                 agent = subprocess.Popen(
                     [sys.executable, "-P", "-m", *self._entry, "run", str(self._station)],
-                    env={**environment, leash.VARIABLE: msgspec.json.encode(terms).decode()},
+                    env={
+                        **environment,
+                        launcher_link.VARIABLE: msgspec.json.encode(terms).decode(),
+                    },
                     pass_fds=[theirs.fileno()],
                 )
             is_in_time = self._watch(agent, ours, trial)

@@ -4,15 +4,15 @@ import msgspec
 
 from common import wire
 from common.station_settings import StationSettings
-from station_agent.clock.keeper import TimeReport
 from station_agent.clock.timebase import Quality
+from station_agent.clock.timekeeper import TimeReport
 from station_agent.health.board import BoardState
-from station_agent.health.vitals import ByAxis, Vital
+from station_agent.health.channel_statistics import ByAxis, ChannelStatistic
 
 
 class Condition(msgspec.Struct, frozen=True, kw_only=True):
     sensor_fault: str | None  # why there are no samples, or no sound ones
-    vital: Vital  # empty while the sensor is silent
+    vital: ChannelStatistic  # empty while the sensor is silent
     sensor_c: float | None
     measured_rate_hz: float | None
     last_sample_ns: int | None
@@ -31,9 +31,9 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
 
 def health_of(
     settings: StationSettings, version: str, now: Condition, backlog_blocks: int
-) -> wire.Health:
+) -> wire.StationHealth:
     vital, gps = now.vital, now.time.gps
-    return wire.Health(
+    return wire.StationHealth(
         version=version,
         driver=settings.sensor.driver,
         mode=settings.uplink.mode,

@@ -17,7 +17,7 @@ from common.repair import split_run
 from common.ring.journal import Journal, Note
 from common.spans import Run, Span, SpanSet, extend_runs
 from common.utc import seconds_covering
-from common.wire import Record, Repair
+from common.wire import Repair, TriggerRecord
 from station_agent.ring.ring import BlockKey, Ring
 
 log = logging.getLogger(__name__)
@@ -38,17 +38,17 @@ class _Job(msgspec.Struct, frozen=True):
     wanted: Span | None
 
 
-class Outcome(msgspec.Struct, frozen=True):
+class FlashResult(msgspec.Struct, frozen=True):
     write_error: OSError | None
     read: dict[BlockKey, bytes]
     gone: SpanSet
     used_bytes: int
 
 
-Submit = Callable[[Callable[[], Outcome]], Future[Outcome]]
+Submit = Callable[[Callable[[], FlashResult]], Future[FlashResult]]
 
 
-def _do(ring: Ring, job: _Job) -> Outcome:
+def _do(ring: Ring, job: _Job) -> FlashResult:
     """Runs on the worker. What cannot be read counts as gone until the next start."""
     write_error, read = None, {}
     try:
@@ -63,7 +63,7 @@ def _do(ring: Ring, job: _Job) -> Outcome:
         except OSError as error:
             log.warning("the ring cannot be read: %s", cause(error))
         gone.add(SpanSet(Span.of(*key) for key in read).lacking([job.wanted]))
-    return Outcome(write_error, read, gone, ring.used_bytes)
+    return FlashResult(write_error, read, gone, ring.used_bytes)
 
 
 class Flash:
@@ -86,7 +86,7 @@ class Flash:
         self._cache: dict[BlockKey, bytes] = {}
         self._notes: list[Note] = []
         self._wanted: Span | None = None
-        self._running: tuple[_Job, Future[Outcome]] | None = None
+        self._running: tuple[_Job, Future[FlashResult]] | None = None
         self._is_urgent = False
         self._sync_at_s: float | None = None
         self._retry_at_s = 0.0
@@ -102,7 +102,7 @@ class Flash:
     def add_note(self, note: Note) -> None:
         self.journal.apply(note)
         self._notes.append(note)
-        self._is_urgent |= isinstance(note, Record | Repair)
+        self._is_urgent |= isinstance(note, TriggerRecord | Repair)
         if len(self._notes) > MEMORY_BLOCKS + len(self.journal.records):
             self._notes = list(self.journal.notes())
 
@@ -159,7 +159,7 @@ class Flash:
             job, self._wanted = _Job(now_s, blocks, notes, sync, self._wanted), None
             self._running = job, self._submit(partial(_do, self._ring, job))
 
-    def _finish(self, job: _Job, outcome: Outcome, now_s: float) -> None:
+    def _finish(self, job: _Job, outcome: FlashResult, now_s: float) -> None:
         if outcome.write_error:
             self._failure = f"flash cannot be written: {cause(outcome.write_error)}"
             self._retry_at_s = now_s + _RETRY_S

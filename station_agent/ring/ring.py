@@ -12,7 +12,7 @@ from enum import IntEnum
 import msgspec
 
 from common.block import BlockError, decode_head
-from common.ring.entries import HEADER, Kind, pack_entry, scan_entries
+from common.ring.entries import HEADER, EntryKind, pack_entry, scan_entries
 from common.ring.journal import Capacity, Journal, Note, read_note
 from common.spans import Run, Span, SpanSet, extend_runs
 from station_agent.ring.disk import Disk
@@ -65,7 +65,7 @@ class Ring:
         if JOURNAL in sizes:
             self._journal_bytes = sizes[JOURNAL]
             for kind, payload in self._entries(JOURNAL):
-                if kind == Kind.NOTE and (note := read_note(payload)):
+                if kind == EntryKind.NOTE and (note := read_note(payload)):
                     self.journal.apply(note)
         for name in sorted(filter(_SEGMENT_NAME.fullmatch, sizes)):
             self._number = int(name[:10])
@@ -120,7 +120,7 @@ class Ring:
     def _blocks(self, name: str) -> list[tuple[Run, bytes]]:
         blocks = []
         for kind, payload in self._entries(name):
-            if kind == Kind.BLOCK:
+            if kind == EntryKind.BLOCK:
                 try:
                     blocks.append((decode_head(payload).run, payload))
                 except BlockError as error:
@@ -132,7 +132,11 @@ class Ring:
         try:
             self._entries(name, 0, 2 * len(HEADER))  # refuses a newer format
             tail = self._entries(name, max(0, size_bytes - _SUMMARY_SEARCH_BYTES))
-            if tail and tail[-1][0] == Kind.SUMMARY and (summary := _read_summary(tail[-1][1])):
+            if (
+                tail
+                and tail[-1][0] == EntryKind.SUMMARY
+                and (summary := _read_summary(tail[-1][1]))
+            ):
                 return summary
             for run, _ in self._blocks(name):
                 extend_runs(runs, run)
@@ -160,7 +164,7 @@ class Ring:
         self._compact_at_bytes = 2 * len(data) + self._segment_bytes // 4
 
     def _write_block(self, run: Run, block: bytes) -> None:
-        entry = pack_entry(Kind.BLOCK, block)
+        entry = pack_entry(EntryKind.BLOCK, block)
         if self._current is None:
             # Room for the new segment, and for the journal to grow beside it.
             spare_bytes = 2 * self._segment_bytes
@@ -175,7 +179,7 @@ class Ring:
         if segment.size_bytes >= self._segment_bytes:
             self._disk.sync()  # a summary must not promise blocks that a power cut can take
             summary = msgspec.msgpack.encode(segment.runs)
-            self._append(self._current, pack_entry(Kind.SUMMARY, summary))
+            self._append(self._current, pack_entry(EntryKind.SUMMARY, summary))
             self._current = None
 
     def _append(self, name: str, data: bytes) -> None:
@@ -237,4 +241,4 @@ def _read_summary(payload: bytes) -> list[Run]:
 
 
 def _pack_notes(notes: Iterable[Note]) -> bytes:
-    return b"".join(pack_entry(Kind.NOTE, msgspec.msgpack.encode(note)) for note in notes)
+    return b"".join(pack_entry(EntryKind.NOTE, msgspec.msgpack.encode(note)) for note in notes)

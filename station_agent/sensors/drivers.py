@@ -5,7 +5,7 @@ from station_agent.sensors.ads131m04 import Ads131m04
 from station_agent.sensors.ads1256 import Ads1256
 from station_agent.sensors.adxl355 import Adxl355
 from station_agent.sensors.epson_a352 import EpsonA352
-from station_agent.sensors.replay import Replay
+from station_agent.sensors.replay import ReplaySensor
 from station_agent.sensors.sensor import Scales, Sensor, counts_per_count
 from station_agent.sensors.serial_text import SerialText
 from station_agent.sensors.shake_udp import ShakeUdp
@@ -17,7 +17,7 @@ DRIVERS: dict[DriverName, type[Sensor]] = {
     "adxl355": Adxl355,
     "epson-a352": EpsonA352,
     "shake-udp": ShakeUdp,
-    "replay": Replay,
+    "replay": ReplaySensor,
 }
 
 

@@ -78,7 +78,7 @@ def _is_count(text: str) -> bool:
     return bool(_COUNT.fullmatch(text)) and not math.fabs(float(text) + 0.5) >= 2**31
 
 
-class Replay(Sensor):
+class ReplaySensor(Sensor):
     usual_port = "replay.txt"
     patience_s = math.inf
     can_freeze = False

@@ -13,8 +13,7 @@ import numpy as np
 
 from common.block import GRAVITY_GAL
 from common.errors import cause
-from common.settings import split_address
-from common.sockets import family_of
+from common.settings import family_of, split_address
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import POLL_S, Chunk, Device, Sensor, SensorError

@@ -13,9 +13,9 @@ from common.block import BlockHead
 from common.ring.journal import Acked, Unacked
 from common.spans import Span, SpanSet
 from common.utc import LATEST_NS, SECOND_NS
-from common.wire import Record, RecordId
+from common.wire import RecordId, TriggerRecord
 from station_agent.ring.flash import Flash
-from station_agent.uplink.flight import Flight, Item
+from station_agent.uplink.in_flight import InFlight, Item
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ class Sender:
         self._live: deque[Span] = deque(maxlen=_LIVE_BLOCKS)
         # Records that the center may not know in their newest version.
         self._untold: dict[RecordId, None] = dict.fromkeys(self._owing_records())
-        self._flight: Flight | None = None
+        self._flight: InFlight | None = None
         self._stagger_s = self._line_bytes_per_s = 0.0
         self._staggered: tuple[Span, float | None] | None = None  # a calm block, and when it is due
         self.reset()
@@ -66,7 +66,7 @@ class Sender:
         self._summaries: deque[wire.Summary] = deque(maxlen=_LIVE_BLOCKS)
         self.is_acked = False  # on this connection
         self._posted: deque[wire.OfControl] = deque(maxlen=_MOST_POSTED)
-        self._commands: deque[wire.Command | wire.Piece] = deque(maxlen=_MOST_POSTED)
+        self._commands: deque[wire.Command | wire.ReleasePiece] = deque(maxlen=_MOST_POSTED)
 
     @property
     def is_welcome(self) -> bool:
@@ -102,7 +102,7 @@ class Sender:
             self._live.append(self._staggered[0])
             self._staggered = None
 
-    def add_record(self, record: Record) -> None:
+    def add_record(self, record: TriggerRecord) -> None:
         self._untold[record.id] = self._to_tell[record.id] = None
         self._owe(record.spans)
         self._owing[record.id] = record
@@ -123,7 +123,7 @@ class Sender:
         if message not in self._posted:
             self._posted.append(message)
 
-    def take_commands(self) -> list[wire.Command | wire.Piece]:
+    def take_commands(self) -> list[wire.Command | wire.ReleasePiece]:
         return [self._commands.popleft() for _ in range(len(self._commands))]
 
     def receive(self, message: wire.FromCenter, now_s: float) -> None:
@@ -131,10 +131,10 @@ class Sender:
             self._awaited_since_s = None
         match message:
             case wire.Welcome() if self._flight is None and self._hello_s is not None:
-                self._flight = Flight(now_s - self._hello_s, self._line_bytes_per_s)
+                self._flight = InFlight(now_s - self._hello_s, self._line_bytes_per_s)
                 self.connections += 1
                 self._stagger_s = message.stagger_s
-            case wire.Command() | wire.Piece():
+            case wire.Command() | wire.ReleasePiece():
                 self._commands.append(message)
             case wire.Ack():
                 self.is_acked = True
@@ -148,7 +148,7 @@ class Sender:
                 self._owing = self._owing_records()
             case wire.Refusal():
                 log.warning("the center refused a message: %r: %r", message.fault, message.detail)
-                if message.fault == wire.Fault.NO_HELLO:
+                if message.fault == wire.RefusalCause.NO_HELLO:
                     self.reset()
 
     def frames(self, now_s: float, sampled_until_ns: int) -> list[bytes]:
@@ -160,7 +160,9 @@ class Sender:
             return [wire.encode(self._hello)]
         return []
 
-    def _next_frames(self, flight: Flight, now_s: float, sampled_until_ns: int) -> Iterator[bytes]:
+    def _next_frames(
+        self, flight: InFlight, now_s: float, sampled_until_ns: int
+    ) -> Iterator[bytes]:
         def tracked(item: Item, message: wire.Message) -> bytes:
             frame = wire.encode(message)
             flight.add(item, len(frame), now_s)
@@ -204,7 +206,7 @@ class Sender:
         for request in [r for r in self._requests.values() if r.end_ns <= sampled_until_ns]:
             del self._requests[request.id]
             spans = tuple(self._spans_of(request))[: wire.MAX_SPANS]
-            yield wire.encode(wire.Answer(request, spans))
+            yield wire.encode(wire.RequestAnswer(request, spans))
         while flight.has_room and (chosen := self._next_blocks(flight.batch_bytes)):
             self._unsent.remove([chosen[0]])
             yield tracked(*chosen)
@@ -222,7 +224,7 @@ class Sender:
         if self._awaited_since_s is None:
             self._awaited_since_s = now_s
 
-    def _next_blocks(self, batch_bytes: float) -> tuple[Span, wire.Samples | wire.Lost] | None:
+    def _next_blocks(self, batch_bytes: float) -> tuple[Span, wire.BlockMessage | wire.Lost] | None:
         if (span := next(self._by_priority(batch_bytes), None)) is None:
             return None
         held = next(self._flash.held.among([span]), None)
@@ -238,7 +240,7 @@ class Sender:
         if not blocks:
             return None
         sent = Span(held.epoch, held.first, held.first + len(blocks))
-        return sent, wire.Samples(blocks[0], tuple(blocks[1:]))
+        return sent, wire.BlockMessage(blocks[0], tuple(blocks[1:]))
 
     def _by_priority(self, batch_bytes: float) -> Iterator[Span]:
         if not self._unsent:
@@ -272,7 +274,7 @@ class Sender:
     def _spans_of(self, request: wire.Request) -> SpanSet:
         return SpanSet(r.span for r in self._flash.runs_between(request.start_ns, request.end_ns))
 
-    def _owing_records(self) -> dict[RecordId, Record]:
+    def _owing_records(self) -> dict[RecordId, TriggerRecord]:
         records = self._flash.journal.records.values()
         return {record.id: record for record in records if self._owed.overlaps(record.spans)}
 

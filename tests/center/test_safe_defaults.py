@@ -15,16 +15,16 @@ from contextlib import closing
 import pytest
 from seedlink_client import SeedLink
 
-from center.access.accounts import put_account
-from center.outflow.following import enlist_followers
-from center.outflow.win import Sender
-from center.outlets import sets
-from center.outlets.publication import publish
-from center.report.shelving import shelve_report
-from center.seedlink.server import run_seedlink
+from center.outlets.new_blocks import enlist_followers
+from center.outlets.publish import folder as sets
+from center.outlets.publish.event_set import publish
+from center.outlets.seedlink.server import run_seedlink
+from center.outlets.win import WinSender
+from center.products.report.build import build_report
 from center.store.access import Role
+from center.store.accounts import put_account
 from center.store.database import Database
-from center.store.spells import Spell
+from center.store.intervals import IntervalKind
 from center.store.store import Store
 from common.keys import load_key
 from common.utc import DAY_S, SECOND_NS, to_datetime
@@ -46,7 +46,7 @@ def test_imported_samples_are_published_and_sent_only_once_the_operator_says_so(
         (event,) = yure("import", tabletop.center, write_quake(tabletop.folder / "in"), "--json")[
             "events"
         ]
-        Sender(tabletop.store, tabletop.settings).turn(1)
+        WinSender(tabletop.store, tabletop.settings).turn(1)
         with pytest.raises(BlockingIOError):
             line.recv(2000)
 
@@ -66,7 +66,9 @@ def test_imported_samples_are_published_and_sent_only_once_the_operator_says_so(
 def test_seedlink_gives_imported_samples_to_a_token_and_not_to_a_listed_address(
     yure, tabletop, monkeypatch
 ):
-    monkeypatch.setattr("center.seedlink.server.is_loopback", lambda _: False)  # as from afar
+    monkeypatch.setattr(
+        "center.outlets.seedlink.server.is_loopback", lambda _: False
+    )  # as from afar
     (port,) = free_ports(1)
     settings = {"seedlink.bind": f"127.0.0.1:{port}", "seedlink.allow": ["127.0.0.1"]}
     tabletop.configure(settings | {"console.url": "https://yure.example.org"})
@@ -147,12 +149,12 @@ def test_a_wall_stays_up_after_its_login_has_ended_until_it_is_revoked(yure, tab
     tabletop.configure({"console.bind": "0.0.0.0:7411"})
     for name in ("duty", "other"):
         put_account(tabletop.store.access, name, Role.OPERATOR, PASSWORD)
-    wall, desk = (console_of(tabletop.center, name="duty") for _ in range(2))
+    wall, context = (console_of(tabletop.center, name="duty") for _ in range(2))
     assert wall.get("/wall").status_code == 200
     later_s = time.time() + 30 * DAY_S
     monkeypatch.setattr(time, "time", lambda: later_s)
     console_of(tabletop.center, name="other")  # which clears away the logins that have ended
-    assert [one.get("/wall").status_code for one in (wall, desk)] == [200, 303]
+    assert [one.get("/wall").status_code for one in (wall, context)] == [200, 303]
     assert wall.post("/actions/test-alert", data={"csrf": wall.csrf}).status_code == 401
     yure("remove-user", tabletop.center, "duty")
     assert wall.get("/wall").status_code == 303
@@ -197,8 +199,19 @@ def test_a_killed_enrolment_backup_or_restore_is_finished_by_running_it_again(
             "--out",
             tmp_path,
         ),
-        ("center.upkeep.backup._sync_folders", "backup", center, "--out", tmp_path / "backup"),
-        ("center.upkeep.backup._sync_folders", "restore", tmp_path / "backup", tmp_path / "new"),
+        (
+            "center.operate.upkeep.backup._sync_folders",
+            "backup",
+            center,
+            "--out",
+            tmp_path / "backup",
+        ),
+        (
+            "center.operate.upkeep.backup._sync_folders",
+            "restore",
+            tmp_path / "backup",
+            tmp_path / "new",
+        ),
     ):
         killed_at(function, *command)
         yure(*command)
@@ -227,9 +240,9 @@ def test_a_publisher_that_died_before_its_index_leaves_no_dead_link(shaken):
 
 
 def test_reports_and_large_files_give_way_and_can_be_made_again(yure, shaken):
-    from center.upkeep.product_limit import limit_products
+    from center.operate.upkeep.product_limit import limit_products
 
-    shelve_report(shaken.center, shaken.settings, EVENT)
+    build_report(shaken.center, shaken.settings, EVENT)
     publish(shaken.center, shaken.settings, EVENT)
     folder, web = shaken.center / "public/events" / EVENT / "preliminary", console_of(shaken.center)
     limit_products(shaken.store, shaken.settings, time.time())
@@ -259,8 +272,11 @@ def test_an_outage_is_explained_when_its_station_connects_after_a_restart(tablet
         station.send()
         tabletop.deliver(tabletop.receiver.commit(tabletop.moment))
     tabletop.run(3005)
-    spells = tabletop.store.spells.between("A", start_s + 5, start_s + 3000)
-    assert (spells[Spell.SAMPLED].blocks, spells[Spell.MISSED].blocks) == (15, 2980)
+    intervals = tabletop.store.intervals.between("A", start_s + 5, start_s + 3000)
+    assert (intervals[IntervalKind.SAMPLED].blocks, intervals[IntervalKind.MISSED].blocks) == (
+        15,
+        2980,
+    )
 
 
 def test_nobody_can_write_while_the_log_is_checkpointed(tmp_path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from center import api
-from center.realtime.recursive import recursive_gauge, sections
+from center.compute.live.recursive import recursive_gauge, sections
 from common.live.meter import Meters
 from common.live.peaks import seismograph
 from common.live.sliding import SlidingGauge

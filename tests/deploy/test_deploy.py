@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from center.stations.enrolment import add_station, init_center
+from center.collect.stations.enrolment import add_station, init_center
 
 PROJECT = Path(__file__).parents[2]
 DEPLOY = PROJECT / "deploy"

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from hil.devices import ads131m04, ads1256, adxl355, epson_a352, shake, text_sensor
-from hil.devices.device import MAX_VIOLATIONS, Setup, Spell, Ticks, Trouble
-from hil.devices.ground import Ground, Motion, flat
+from hil.devices.device import MAX_VIOLATIONS, DeviceFault, FaultInterval, Setup, Ticks
+from hil.devices.ground import FilteredMotion, GroundMotion, flat
 
 US, MS, S = 10**3, 10**6, 10**9
 T0 = 1_700_000_000 * S
 G = 980.665
-REST = Ground(np.zeros((3, 2)), 100, T0)
+REST = GroundMotion(np.zeros((3, 2)), 100, T0)
 
 
 def tone(frequency_hz, amplitude_gal=100.0, rate_hz=2000):
@@ -21,7 +21,7 @@ def tone(frequency_hz, amplitude_gal=100.0, rate_hz=2000):
     t = np.arange(8 * rate_hz) / rate_hz
     fade = np.sin(np.pi / 2 * np.clip(np.minimum(t, 8 - t), 0, 1)) ** 2
     x = amplitude_gal * fade * np.sin(2 * np.pi * frequency_hz * t)
-    return Ground(np.array([x, 0 * x, 0 * x]), rate_hz, T0)
+    return GroundMotion(np.array([x, 0 * x, 0 * x]), rate_hz, T0)
 
 
 def gain_and_delay_ms(times_ns, x_gal, frequency_hz):
@@ -31,10 +31,10 @@ def gain_and_delay_ms(times_ns, x_gal, frequency_hz):
     return np.hypot(a, b) / 100, np.arctan2(b, a) / (2 * np.pi) % 1 / frequency_hz * 1000
 
 
-def make(*spells, ground=REST, noise=0.0, **more):
+def make(*intervals, ground=REST, noise=0.0, **more):
     """Spells are (trouble, start, end), in seconds after power-on."""
-    timed = tuple(Spell(t, T0 + round(a * S), T0 + round(b * S)) for t, a, b in spells)
-    return Setup(ground=ground, power_on_ns=T0, spells=timed, noise=noise, **more)
+    timed = tuple(FaultInterval(t, T0 + round(a * S), T0 + round(b * S)) for t, a, b in intervals)
+    return Setup(ground=ground, power_on_ns=T0, intervals=timed, noise=noise, **more)
 
 
 class Bus:
@@ -61,7 +61,7 @@ class Bus:
 
 class Bus131(Bus):
     def __init__(self, setup, **options):
-        super().__init__(ads131m04.Ads131m04(setup, **options))
+        super().__init__(ads131m04.Ads131m04Emulator(setup, **options))
 
     def frame(self, *words, crc=False):
         data = b"".join(word.to_bytes(2) + b"\0" for word in words)
@@ -89,7 +89,7 @@ class Bus131(Bus):
 
 class Bus1256(Bus):
     def __init__(self, setup):
-        super().__init__(ads1256.Ads1256(setup))
+        super().__init__(ads1256.Ads1256Emulator(setup))
         for gpio, high in ((18, True), (27, True), (23, True), (22, False)):
             self.chip.set_line(gpio, high, self.now_ns)
 
@@ -112,7 +112,7 @@ class Bus355(Bus):
     mode = 0
 
     def __init__(self, setup):
-        super().__init__(adxl355.Adxl355(setup))
+        super().__init__(adxl355.Adxl355Emulator(setup))
 
     def read(self, address, size=1):
         return self.send([address << 1 | 1, *bytes(size)])[1:]
@@ -136,7 +136,7 @@ def entry_counts(entry):
 
 class Port:
     def __init__(self, setup):
-        self.device, self.now_ns = epson_a352.EpsonA352(setup), T0 + S
+        self.device, self.now_ns = epson_a352.EpsonA352Emulator(setup), T0 + S
 
     def send(self, commands):
         for command in commands.split(","):
@@ -157,7 +157,7 @@ class Port:
 
 @pytest.mark.parametrize(("rate_hz", "frequency_hz"), [(100, 30), (125, 30), (2000, 700)])
 def test_motion_is_accurate_between_samples(rate_hz, frequency_hz):
-    motion = Motion(tone(frequency_hz, rate_hz=rate_hz), flat)
+    motion = FilteredMotion(tone(frequency_hz, rate_hz=rate_hz), flat)
     offsets_ns = np.arange(S, 7 * S, 1_234_567)
     x_gal = [motion.at(T0 + int(offset))[0] for offset in offsets_ns]
     assert x_gal == pytest.approx(100 * np.sin(2 * np.pi * frequency_hz * offsets_ns / S), abs=0.05)
@@ -186,7 +186,7 @@ def test_crystal_runs_fast_by_its_error_and_wanders():
 )
 def test_gravity_uses_up_part_of_the_range(module, range_gal):
     x_gal = tone(1, 30 * G).acc_gal[0]
-    x, _, z = module.passed(make(ground=Ground(np.array([x_gal] * 3), 2000, T0)))
+    x, _, z = module.passed(make(ground=GroundMotion(np.array([x_gal] * 3), 2000, T0)))
     assert (x.max(), z.max(), z.min()) == pytest.approx((range_gal, range_gal - G, -range_gal - G))
 
 
@@ -202,7 +202,7 @@ def test_wrong_spi_mode_or_speed_is_garbage_and_violations_are_bounded(host):
 
 @pytest.mark.parametrize(("host", "rate_hz"), [(Bus131, 4000), (Bus1256, 30000), (Bus355, 0)])
 def test_absent_chip_is_silent_and_returns_as_new(host, rate_hz):
-    bus = host(make((Trouble.ABSENT, 1, 2))).start()
+    bus = host(make((DeviceFault.ABSENT, 1, 2))).start()
     bus.now_ns = T0 + S
     assert bus.send(b"\1" * 18) == bytes(18)
     assert bus.edges(S // 2) == []
@@ -215,7 +215,7 @@ def test_absent_chip_is_silent_and_returns_as_new(host, rate_hz):
     ("host", "reset"), [(Bus131, b"\0\x11" + bytes(16)), (Bus1256, b"\xfe"), (Bus355, b"\x5e\x52")]
 )
 def test_hung_chip_needs_a_reset_after_the_spell(host, reset):
-    bus = host(make((Trouble.HANG, 1, 2))).start()
+    bus = host(make((DeviceFault.HANG, 1, 2))).start()
     bus.now_ns = T0 + S
     bus.send(reset, 10 * MS)
     assert bus.edges(2 * S) == []
@@ -321,7 +321,7 @@ def test_ads131m04_gives_no_edge_for_a_conversion_that_ends_during_a_read():
 
 
 def test_ads131m04_shows_a_brownout_in_its_status():
-    bus = Bus131(make((Trouble.BROWNOUT, 1, 1))).start()
+    bus = Bus131(make((DeviceFault.BROWNOUT, 1, 1))).start()
     bus.ask(0x6100, 0x0110)
     assert bus.ask(0) >> 8 == 0x01
     bus.now_ns += S
@@ -329,20 +329,20 @@ def test_ads131m04_shows_a_brownout_in_its_status():
 
 
 def test_ads131m04_garbled_frames_fail_their_crc():
-    bus = Bus131(make((Trouble.GARBLE, 0, 9)))
+    bus = Bus131(make((DeviceFault.GARBLE, 0, 9)))
     frames = [bus.frame(0) for _ in range(2000)]
     assert 20 < sum(binascii.crc_hqx(frame[:17], 0xFFFF) != 0 for frame in frames) < 60
 
 
 def test_other_parts_give_other_identities():
-    setup = make((Trouble.WRONG, 0, 9))
+    setup = make((DeviceFault.WRONG, 0, 9))
     assert Bus131(setup).ask(0xA000) >> 8 != 0x24
     assert Bus355(setup).read(0, 3) != b"\xad\x1d\xed"
     bus = Bus1256(setup)
     bus.send([0x10, 0])
     assert bus.send([0])[0] >> 4 != 3
     assert Port(setup).send("FE 01, 6A 00") != b"\x6a\x33\x41\r"
-    assert {packet[2:5] for packet in shake.Shake(setup).emit(T0 + S)} == {b"EHZ"}
+    assert {packet[2:5] for packet in shake.ShakeEmulator(setup).emit(T0 + S)} == {b"EHZ"}
     assert text_sensor.TextSensor(setup).emit(T0 + S, 115200).startswith(b"$GP")
 
 
@@ -416,7 +416,7 @@ def test_adxl355_entry_matches_a_real_one():
     still = Bus355(make()).start()
     still.wait()
     x_gal = (-28235 / 128000 - still.g()[0]) * G
-    bus = Bus355(make(ground=Ground(np.full((3, 2000), x_gal), 100, T0 - 10 * S))).start()
+    bus = Bus355(make(ground=GroundMotion(np.full((3, 2000), x_gal), 100, T0 - 10 * S))).start()
     bus.wait()
     assert bus.read(0x11, 3).hex(" ") == "f9 1b 51"
     assert [byte & 3 for byte in bus.read(0x11, 9)[2::3]] == [0, 0, 2]
@@ -432,7 +432,7 @@ def test_adxl355_overrun_keeps_32_samples():
 
 
 def test_adxl355_misaligned_fifo_starts_with_y():
-    bus = Bus355(make((Trouble.MISALIGN, 0.011, 0.011))).start()
+    bus = Bus355(make((DeviceFault.MISALIGN, 0.011, 0.011))).start()
     bus.edges(5 * MS)
     assert [byte & 3 for byte in bus.read(0x11, 18)[2::3]] == [0, 0, 1, 0, 0, 2]
 
@@ -444,9 +444,9 @@ def test_adxl355_is_3_db_down_at_a_quarter_of_its_rate():
     assert measured == pytest.approx((0.707, 3.26), abs=1e-3)
 
 
-@pytest.mark.parametrize(("spells", "x_g"), [((), 0.3), (((Trouble.DEAD_AXIS, 0, 9),), 0)])
-def test_adxl355_self_test_moves_the_living_axes(spells, x_g):
-    bus = Bus355(make(*spells)).start()
+@pytest.mark.parametrize(("intervals", "x_g"), [((), 0.3), (((DeviceFault.DEAD_AXIS, 0, 9),), 0)])
+def test_adxl355_self_test_moves_the_living_axes(intervals, x_g):
+    bus = Bus355(make(*intervals)).start()
     readings = []
     for bits in (1, 3):
         bus.write(0x2E, bits)
@@ -509,9 +509,11 @@ def test_epson_at_another_baud_is_garbage_both_ways():
     assert len(heard) > 2000 and heard.count(b"\r\x80") < 3
 
 
-@pytest.mark.parametrize(("spells", "verdict"), [((), 0), (((Trouble.DEAD_AXIS, 0, 9),), 0x4002)])
-def test_epson_self_test_finds_a_dead_axis(spells, verdict):
-    port = Port(make(*spells))
+@pytest.mark.parametrize(
+    ("intervals", "verdict"), [((), 0), (((DeviceFault.DEAD_AXIS, 0, 9),), 0x4002)]
+)
+def test_epson_self_test_finds_a_dead_axis(intervals, verdict):
+    port = Port(make(*intervals))
     assert port.send("FE 01, 83 07, 02 00")[1] == 0x07
     port.listen(200 * MS)
     assert port.send("02 00")[1] == 0
@@ -519,14 +521,14 @@ def test_epson_self_test_finds_a_dead_axis(spells, verdict):
 
 
 def test_hung_epson_resumes_only_when_restarted():
-    port = Port(make((Trouble.HANG, 2, 3))).start()
+    port = Port(make((DeviceFault.HANG, 2, 3))).start()
     port.listen(S + 10 * MS)
     assert port.listen(3 * S) == b""
     assert port.start().listen(10 * MS)
 
 
 def test_shake_packets_state_the_time_of_their_first_sample():
-    device = shake.Shake(make(), unix_offset_ns=5 * S)
+    device = shake.ShakeEmulator(make(), unix_offset_ns=5 * S)
     leave_ns = device.next_ns(T0)
     assert leave_ns - T0 == pytest.approx(280 * MS, abs=US)
     packets = device.emit(leave_ns)
@@ -535,22 +537,22 @@ def test_shake_packets_state_the_time_of_their_first_sample():
 
 
 def test_shake_and_text_sensor_resume_after_a_hang():
-    setup = make((Trouble.HANG, 1.005, 2.005))
-    device, sensor = shake.Shake(setup), text_sensor.TextSensor(setup)
+    setup = make((DeviceFault.HANG, 1.005, 2.005))
+    device, sensor = shake.ShakeEmulator(setup), text_sensor.TextSensor(setup)
     ends_ns = [T0 + seconds * S + 5 * MS for seconds in (1, 2, 3)]
     assert [len(device.emit(end_ns)) for end_ns in ends_ns] == [12, 0, 16]
     assert [sensor.emit(end_ns, 115200).count(b"\n") for end_ns in ends_ns] == [100, 0, 100]
 
 
 def test_text_sensor_prints_north_first_and_shows_a_tilt():
-    line = text_sensor.TextSensor(make((Trouble.TILT, 0, 9))).emit(T0 + 15 * MS, 115200)
+    line = text_sensor.TextSensor(make((DeviceFault.TILT, 0, 9))).emit(T0 + 15 * MS, 115200)
     assert line.endswith(b"\r\n")
     acc_gal = [int(field) * text_sensor.GAL_PER_COUNT for field in line.split(b",")[1:]]
     assert acc_gal == pytest.approx([0, 51.32, 979.32], abs=0.01)
 
 
 def test_dead_axis_has_no_noise():
-    sensor = text_sensor.TextSensor(make((Trouble.DEAD_AXIS, 0, 99), noise=1.0))
+    sensor = text_sensor.TextSensor(make((DeviceFault.DEAD_AXIS, 0, 99), noise=1.0))
     counts = np.loadtxt(sensor.emit(T0 + 10 * S + 5 * MS, 115200).split(), delimiter=",")
     noise_gal = counts[:, 1:].std(axis=0) * text_sensor.GAL_PER_COUNT
     assert noise_gal == pytest.approx([0.01, 0, 0.01], rel=0.1)
@@ -560,9 +562,9 @@ def test_garbling_is_rare_and_repeats_with_its_seed():
     def streams(setup):
         lines = text_sensor.TextSensor(setup).emit(T0 + 30 * S, 115200).split(b"\r\n")
         frames = Port(setup).start().listen(10 * S).split(b"\r\x80")
-        return lines, frames, shake.Shake(setup).emit(T0 + 60 * S)
+        return lines, frames, shake.ShakeEmulator(setup).emit(T0 + 60 * S)
 
-    setup = make((Trouble.GARBLE, 0, 99))
+    setup = make((DeviceFault.GARBLE, 0, 99))
     garbled = streams(setup)
     assert garbled == streams(setup)
     for damaged, sound in zip(garbled, streams(make()), strict=True):

@@ -11,17 +11,17 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from center.formats.sheet import field_of, unit_of
+from center.formats.tables.sheet import field_of, unit_of
 from center.formats.text import is_number
 from common.errors import YureError
-from common.ring.entries import Kind, pack_entry
+from common.ring.entries import EntryKind, pack_entry
 from common.ring.journal import Acked, Journal
 from common.spans import Span, SpanSet
 from hil.fuzz.campaign import TARGETS
 from hil.fuzz.checksums import mutate_mseed
 from hil.fuzz.harness import Caps, fuzz
 from hil.fuzz.records import zipped
-from hil.fuzz.target import Target
+from hil.fuzz.target import FuzzTarget
 
 
 @pytest.mark.parametrize("name", TARGETS)
@@ -39,7 +39,7 @@ def test_a_planted_crash_hang_and_memory_hog_are_caught(tmp_path):
         b"hog": lambda: bytes(2**28),
         b"exit": lambda: os._exit(3),
     }
-    target = Target(list(plants), lambda *_: b"x", lambda d, _: plants[d](), (KeyError,))
+    target = FuzzTarget(list(plants), lambda *_: b"x", lambda d, _: plants[d](), (KeyError,))
     result = fuzz("planted", target, 0, tmp_path, lambda n: n < 6, Caps(64, 0.3))
     assert {Path(f.file).read_bytes(): f.failure.kind for f in result.findings} == {
         b"crash": "ZeroDivisionError",
@@ -82,7 +82,7 @@ def test_miniseed_with_a_damaged_name_or_rate_is_refused(at, new, tmp_path, monk
 @pytest.mark.parametrize("runs", [[[7, 0, 12]], [[7, 5, 5, 0]], [[7, -(2**31), 13, 0]]])
 def test_a_ring_loads_past_a_senseless_summary(runs, tmp_path):
     target = TARGETS["ring"](tmp_path)
-    summary = pack_entry(Kind.SUMMARY, msgspec.msgpack.encode(runs))
+    summary = pack_entry(EntryKind.SUMMARY, msgspec.msgpack.encode(runs))
     target.parse(target.samples[-1] + summary, tmp_path)
 
 

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from hil.simulation import campaign
-from hil.simulation.sabotage import SABOTAGES
+from hil.simulation.injected_bugs import SABOTAGES
 
 SHARP = [0, 2, 9, 6, 1, 19, 53, 110]  # they find each sabotage soon
 # A hello meets a failing disk, or a record's last word comes over the connection before.

@@ -5,10 +5,10 @@ import pytest
 
 from common.block import encode_block
 from common.errors import YureError
-from common.ring.entries import Kind, pack_entry
+from common.ring.entries import EntryKind, pack_entry
 from common.ring.journal import Acked
 from common.spans import Span, SpanSet
-from common.wire import Ending, Record, RecordId
+from common.wire import Ending, RecordId, TriggerRecord
 from station_agent.ring.disk import FolderDisk
 from station_agent.ring.ring import Ring
 from tests.blocks import make_block
@@ -28,7 +28,9 @@ def entries(first, stop, **block):
 
 
 def record(number, first, stop, peak_gal):
-    return Record(RecordId(1, number), 1, 0, 0, Ending.CALM, (), peak_gal, (Span(1, first, stop),))
+    return TriggerRecord(
+        RecordId(1, number), 1, 0, 0, Ending.CALM, (), peak_gal, (Span(1, first, stop),)
+    )
 
 
 def holds(ring, first, stop):
@@ -110,7 +112,7 @@ def test_unsent_record_survives_a_smaller_ring(tmp_path):
 
 
 def test_a_newer_ring_is_refused_and_left_alone(tmp_path):
-    newer = pack_entry(Kind.HEADER, b"yure ring 2")
+    newer = pack_entry(EntryKind.HEADER, b"yure ring 2")
     (tmp_path / "journal").write_bytes(newer)
     with pytest.raises(YureError, match="ring format 2 is newer"):
         open_ring(tmp_path)

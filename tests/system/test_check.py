@@ -9,11 +9,11 @@ from msgspec.structs import replace
 
 from common.keys import create_key
 from hil.rig import CENTER, Rig
-from hil.scenario.performance import Plan, perform
-from hil.scenario.script import Fault, Motion, Script, StationScript
+from hil.scenario.player import ScenarioPlan, perform
+from hil.scenario.script import ScenarioFault, ScenarioMotion, ScenarioScript, StationScript
 from hil.scenario.shaking import simulated
-from station_agent.health.verdicts import judge
-from station_agent.inquiry import Findings
+from station_agent.health.check_lines import judge
+from station_agent.status_socket import AgentStatus
 from tests.tabletop import calm
 
 STATIONS = (
@@ -23,7 +23,9 @@ STATIONS = (
         "shake-udp",
         gps=True,
         set={"trigger.level_gal": 0.1},
-        faults=tuple(Fault(kind, 0) for kind in ("tilt", "no-fix", "card-read-only", "link-cut")),
+        faults=tuple(
+            ScenarioFault(kind, 0) for kind in ("tilt", "no-fix", "card-read-only", "link-cut")
+        ),
     ),
 )
 
@@ -37,7 +39,9 @@ def lines_of(done):
 @pytest.fixture(scope="module")
 def running(tmp_path_factory, run, gps_daemons):
     folder = tmp_path_factory.mktemp("check")
-    plan = Plan(folder, Script(motion=Motion(at_s=3600), stations=STATIONS), simulated(5))
+    plan = ScenarioPlan(
+        folder, ScenarioScript(motion=ScenarioMotion(at_s=3600), stations=STATIONS), simulated(5)
+    )
     with perform(plan, folder) as performance, ThreadPoolExecutor() as pool:
         rig = performance.stage.rig
         jobs = [
@@ -84,7 +88,7 @@ def test_a_wrong_scale_or_a_lossy_line_is_not_ready(tabletop, rest_gal, broken_s
     now = station.agent.condition()
     tilt_deg = 0 if rest_gal == 981 else None
     vital = replace(now.vital, offset_gal=(1, 2, rest_gal), tilt_deg=tilt_deg, broken_s=broken_s)
-    lines = judge(Findings(station.settings, replace(now, vital=vital), [], False))
+    lines = judge(AgentStatus(station.settings, replace(now, vital=vital), [], False))
     assert [line.name for line in lines if line.result == "fail"] == failed
 
 

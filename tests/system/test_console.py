@@ -12,8 +12,8 @@ import obspy
 import pytest
 from playwright.sync_api import expect
 
-from center.access.accounts import put_account
 from center.store.access import Role
+from center.store.accounts import put_account
 from common.utc import RigTime
 from hil.receivers import MailServer, Webhook
 from hil.rig import CENTER, Rig

@@ -8,8 +8,9 @@ import obspy
 import pytest
 
 from center import api
-from center.documents import EventState, Status
-from hil.processes import Service, free_ports
+from center.documents.events import EventState
+from center.documents.records import Status
+from hil.processes import RunningProcess, free_ports
 from hil.rig import CENTER, Rig
 from tests.listening import wait_for_port
 from tests.sample_files import START, earthquake, stream, write_mseed
@@ -70,7 +71,7 @@ def test_ringserver_feeds_real_records_in(run, data, tmp_path):
     lines = (f"RingDirectory {tmp_path}", "RingSize 20M", f"ListenPort {port} SeedLink IPv4")
     lines += ("AcceptIP 127.0.0.1", f"MSeedScan {scanned} StateFile={tmp_path}/scan")
     (tmp_path / "ring.conf").write_text("\n".join(lines) + "\n")
-    server = Service([program, str(tmp_path / "ring.conf")], tmp_path / "ringserver.log")
+    server = RunningProcess([program, str(tmp_path / "ring.conf")], tmp_path / "ringserver.log")
     try:
         wait_for_port(port)
         with Rig(tmp_path / "rig", LEAN) as rig:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from center.drills.earthquake import Earthquake, shake
+from center.compute.simulated_earthquake import SimulatedEarthquake, shake
 from center.geo import distance_km
 from common.utc import SECOND_NS, RigTime, from_iso
 from hil.motion import sendai
@@ -18,7 +18,7 @@ from station_agent.sensors.replay import ReplayFile, write_replay_file
 from tests.screens import Screen
 from tests.tabletop import T0_NS
 
-QUAKE = Earthquake(sendai.position_at(2, 1), depth_km=10, magnitude=6.2, origin_s=8)
+QUAKE = SimulatedEarthquake(sendai.position_at(2, 1), depth_km=10, magnitude=6.2, origin_s=8)
 CODES = ("SHOK", "ARAH", "KURI", "SIKO", "TCNI", "NAKI")
 FAR = '<b>"遠く"'
 LENGTH_S = 34

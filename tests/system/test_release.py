@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from center.outlets import sets
+from center.outlets.publish import folder as sets
 from center.settings import load_center_settings
 from center.store.store import Store
 from hil.devices.serial_sensor import SerialSensor

@@ -52,7 +52,7 @@ def test_bad_messages_and_keys_are_refused_and_counted_while_others_go_on(rig):
                 ([hello], None),
                 ([b"\x01nonsense"], "malformed"),
                 ([hello, hello], "malformed"),
-                ([wire.encode(wire.Samples(b"no block"))], "malformed"),
+                ([wire.encode(wire.BlockMessage(b"no block"))], "malformed"),
                 ([b"\x07" + hello[1:]], "unknown_version"),
                 ([b"\x01" * 100_000], "oversized"),
             ):
@@ -127,7 +127,9 @@ def test_every_process_that_hangs_is_an_alarm_and_is_started_again(rig):
             (p for p in center.children() if own in Path(f"/proc/{p}/cmdline").read_bytes()), None
         )
 
-    rig.wait_until(lambda: rig.store.spells.first_s() and rig.is_console_up(), "both have turned")
+    rig.wait_until(
+        lambda: rig.store.intervals.first_s() and rig.is_console_up(), "both have turned"
+    )
     stopped = {role: pid_of(role) for role in ("console", "upkeep")}
     for pid in stopped.values():
         os.kill(pid, signal.SIGSTOP)

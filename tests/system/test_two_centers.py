@@ -10,11 +10,11 @@ import pytest
 
 from common.utc import SECOND_NS
 from hil.devices.serial_sensor import SerialSensor
-from hil.links import Line, Links, Outage
+from hil.links import LinkQuality, LinkRelays, Outage
 from hil.processes import free_ports
 from hil.receivers import Webhook
 from hil.rig import CENTER, Rig
-from hil.scenario.stand import BRISK_SETTINGS
+from hil.scenario.station import BRISK_SETTINGS
 
 pytestmark = pytest.mark.campaign
 
@@ -52,8 +52,8 @@ def test_nothing_is_lost_and_one_center_alerts(run, tmp_path):
             for name, port in zip(("primary", "standby"), free_ports(2), strict=True)
         )
         run("yure", "pair", primary.center, standby.center)
-        links = stack.enter_context(Links(primary.ingest_port))
-        first, second = (links.add(Line(10**8, 0.001)) for _ in range(2))
+        links = stack.enter_context(LinkRelays(primary.ingest_port))
+        first, second = (links.add(LinkQuality(10**8, 0.001)) for _ in range(2))
         own = {
             "sensor.port": sensor.port,
             "sensor.gal_per_count": 0.01,

@@ -2,13 +2,14 @@
 
 from fastapi import APIRouter, Response
 
-from center.actions.desk import Desk
 from center.console import station_map
 from center.console.pages.event import map_of
-from center.console.visit import Visiting
-from center.documents import Service, StationStatus
-from center.overview import cut_off, overview, strongest, unheard
-from center.status import array_status, needing_attention
+from center.console.request_context import Requested
+from center.documents.events import cut_off, strongest, unheard
+from center.documents.stations import Service, StationStatus
+from center.operate.actions.context import ActionContext
+from center.operate.overview import overview
+from center.store.array_status import array_status, needing_attention
 from common.utc import LATEST_NS
 
 router = APIRouter()
@@ -17,10 +18,10 @@ _EVENTS_A_PAGE, _STATIONS_AT_FIRST = 100, 150
 
 
 @router.get("/")
-def first_screen(visit: Visiting) -> Response:
-    with visit.store() as store:
-        seen = overview(store, visit.settings, visit.now_ns)
-    return visit.page(
+def first_screen(context: Requested) -> Response:
+    with context.store() as store:
+        seen = overview(store, context.settings, context.now_ns)
+    return context.page(
         "overview.html",
         seen=seen,
         now=seen.status.time,
@@ -39,26 +40,28 @@ def _map_of(stations: list[StationStatus]) -> station_map.StationMap | None:
 
 
 @router.get("/events")
-def events(visit: Visiting, unconfirmed: bool = False, before: str = "") -> Response:
-    with visit.store() as store:
+def events(context: Requested, unconfirmed: bool = False, before: str = "") -> Response:
+    with context.store() as store:
         end_ns = (
-            Desk(store, visit.settings, "", visit.now_ns, is_zone_shown=True).time_ns(before)
+            ActionContext(store, context.settings, "", context.now_ns, is_zone_shown=True).time_ns(
+                before
+            )
             if before
             else LATEST_NS
         )
         found = store.events.summaries(unconfirmed, _EVENTS_A_PAGE + 1, 0, end_ns)[::-1]
-        names = {station.code: station.at(visit.now_ns).name for station in store.stations.all()}
+        names = {station.code: station.at(context.now_ns).name for station in store.stations.all()}
     shown = found[:_EVENTS_A_PAGE]
     older = shown[-1].first_trigger if len(found) > len(shown) else None
-    return visit.page(
+    return context.page(
         "events.html", events=shown, names=names, unconfirmed=unconfirmed, older=older
     )
 
 
 @router.get("/stations")
-def stations(visit: Visiting, find: str = "", whole: bool = False) -> Response:
-    with visit.store() as store:
-        status = array_status(store, visit.settings, visit.now_ns)
+def stations(context: Requested, find: str = "", whole: bool = False) -> Response:
+    with context.store() as store:
+        status = array_status(store, context.settings, context.now_ns)
     first = {station.station: rank for rank, station in enumerate(needing_attention(status))}
     wanted = find.strip().casefold()
     rows = [
@@ -70,7 +73,7 @@ def stations(visit: Visiting, find: str = "", whole: bool = False) -> Response:
         )
     ]
     rows.sort(key=lambda s: (first.get(s.station, len(first)), s.service is not Service.ACTIVE))
-    return visit.page(
+    return context.page(
         "stations.html",
         now=status.time,
         rows=rows if whole else rows[:_STATIONS_AT_FIRST],

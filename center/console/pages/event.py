@@ -6,19 +6,21 @@ from tempfile import TemporaryDirectory
 from fastapi import APIRouter, Response
 from starlette.exceptions import HTTPException
 
-from center import wording
 from center.console import station_map
 from center.console.pages.files import download
-from center.console.visit import Visiting, event_of, station_of
-from center.documents import DataSource, Event, Review, Status, ground_rows
-from center.drawing import waveform
-from center.export import export
-from center.formats.spreadsheet import BOM
-from center.outlets import publication, sets
-from center.report import shelf
+from center.console.request_context import Requested, event_of, station_of
+from center.documents.events import DataSource, Event, Review, ground_rows
+from center.documents.records import Status
+from center.formats.writers.spreadsheet import BOM
+from center.language import formatting
+from center.outlets.publish import event_set
+from center.outlets.publish import folder as sets
+from center.products.export import export
+from center.products.plots import svg_waveform
+from center.products.report import folder as report_folder
+from center.store.event_records import as_in_event, event_record, select_in_event
 from center.store.events import MERGE_WITHIN_NS
 from center.store.reader import read_samples
-from center.stored_records import as_in_event, event_record, select_in_event
 from common.utc import SECOND_NS, from_iso
 
 router = APIRouter(prefix="/events/{identity}")
@@ -28,7 +30,7 @@ _MOST_WAVEFORMS, _ROWS_AT_FIRST = 24, 100
 
 def map_of(event: Event) -> station_map.StationMap | None:
     """The strongest and the silent are drawn last, on top."""
-    rows = reversed(wording.strongest_first(ground_rows(event.stations)))
+    rows = reversed(formatting.strongest_first(ground_rows(event.stations)))
     return station_map.lay_out(
         [
             row
@@ -39,8 +41,8 @@ def map_of(event: Event) -> station_map.StationMap | None:
 
 
 @router.get("")
-def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
-    with visit.store(identity) as store, visit.store() as real:
+def event_page(context: Requested, identity: str, whole: bool = False) -> Response:
+    with context.store(identity) as store, context.store() as real:
         event, folder = event_of(store, identity), store.folder
         first_ns = from_iso(event.first_trigger)
         names = store.stations.names_at(first_ns)
@@ -48,9 +50,11 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
             True, 20, first_ns - MERGE_WITHIN_NS, first_ns + MERGE_WITHIN_NS
         )
         alerts = real.outbox.entries(20, event.id)
-    rows = wording.strongest_first(event.stations)
+    rows = formatting.strongest_first(event.stations)
     public = (
-        folder / "public" if folder != visit.folder else sets.public_folder(folder, visit.settings)
+        folder / "public"
+        if folder != context.folder
+        else sets.public_folder(folder, context.settings)
     )
     stamps = {
         review: sets.read_stamp(sets.set_folder(public, event.id, review)) for review in Review
@@ -62,7 +66,7 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
     excluded = [row for row in rows if row.status is Status.EXCLUDED and not row.held_s]
     unknown = [row for row in rows if row.status is not Status.EXCLUDED and not row.held_s]
     shown = unknown[:most] + held[:most] + [row for row in held[most:] if row.reasons][:most]
-    return visit.page(
+    return context.page(
         "event.html",
         event=event,
         rows=shown,
@@ -73,9 +77,9 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
         held=len(held),
         names=names,
         map=map_of(event),
-        reported=shelf.reported_revision(folder, event.id),
-        is_trimmed=shelf.is_trimmed(folder, event.id),
-        has_picture=shelf.map_of(folder, event.id).is_file(),
+        reported=report_folder.reported_revision(folder, event.id),
+        is_trimmed=report_folder.is_trimmed(folder, event.id),
+        has_picture=report_folder.map_of(folder, event.id).is_file(),
         published=[stamp.event for stamp in stamps.values() if stamp],
         near=[other for other in near if other.id != event.id],
         alerts=alerts,
@@ -83,21 +87,21 @@ def event_page(visit: Visiting, identity: str, whole: bool = False) -> Response:
 
 
 @router.get("/stations/{code}")
-def record_page(visit: Visiting, identity: str, code: str) -> Response:
-    with visit.store(identity) as store:
+def record_page(context: Requested, identity: str, code: str) -> Response:
+    with context.store(identity) as store:
         event, station = event_of(store, identity), station_of(store, code)
-    rows = wording.strongest_first(event.stations)
+    rows = formatting.strongest_first(event.stations)
     row = next((row for row in rows if row.station == station.code), None)
     if row is None:
         raise HTTPException(404, f"{station.code} has no samples in this event")
     following = next((other for other in rows[rows.index(row) + 1 :] if other.held_s), None)
     name = as_in_event(station, event).name
-    return visit.page("record.html", event=event, row=row, name=name, following=following)
+    return context.page("record.html", event=event, row=row, name=name, following=following)
 
 
 @router.get("/waveforms/{code}.svg")
-def event_waveform(visit: Visiting, identity: str, code: str) -> Response:
-    with visit.store(identity) as store:
+def event_waveform(context: Requested, identity: str, code: str) -> Response:
+    with context.store(identity) as store:
         event, station = event_of(store, identity), station_of(store, code)
         selection = select_in_event(store, event, station.code)
         if (samples := read_samples(store, selection)) is None:
@@ -109,50 +113,50 @@ def event_waveform(visit: Visiting, identity: str, code: str) -> Response:
         start_s = min(start_s, from_iso(event.start) // SECOND_NS)
         end_s = max(end_s, from_iso(event.end) // SECOND_NS)
     window_s = start_s - zero_s, end_s - zero_s
-    plot = waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, window_s)
-    return visit.picture("waveform.svg", plot=plot)
+    plot = svg_waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, window_s)
+    return context.picture("waveform.svg", plot=plot)
 
 
 @router.get("/spectra/{code}.svg")
-def event_spectra(visit: Visiting, identity: str, code: str) -> Response:
-    from center.report.plots import plot_record  # its compiler doubles the memory
+def event_spectra(context: Requested, identity: str, code: str) -> Response:
+    from center.products.report.plots import plot_record  # its compiler doubles the memory
 
-    with visit.store(identity) as store:
+    with context.store(identity) as store:
         record = event_record(store, event_of(store, identity), code)
     plots = plot_record(record) if record else None
-    return visit.picture("spectra.svg", plots=plots.spectra if plots else [])
+    return context.picture("spectra.svg", plots=plots.spectra if plots else [])
 
 
 @router.get("/stations.csv")
-def event_table(visit: Visiting, identity: str) -> Response:
-    with visit.store(identity) as store:
+def event_table(context: Requested, identity: str) -> Response:
+    with context.store(identity) as store:
         event = event_of(store, identity)
-        return download(f"{event.id}.csv", BOM + publication.station_table(store, event))
+        return download(f"{event.id}.csv", BOM + event_set.station_table(store, event))
 
 
 @router.get("/knet/{code}.zip")
-def knet_record(visit: Visiting, identity: str, code: str) -> Response:
-    with visit.store(identity) as store:
+def knet_record(context: Requested, identity: str, code: str) -> Response:
+    with context.store(identity) as store:
         event, station = event_of(store, identity), station_of(store, code)
-        files = publication.station_files(store, event, station.code)
+        files = event_set.station_files(store, event, station.code)
     if not files:
         raise HTTPException(404, f"{station.code} has no samples in this event")
-    return download(f"{event.id}-{station.code}.zip", publication.zipped(files.items()))
+    return download(f"{event.id}-{station.code}.zip", event_set.zipped(files.items()))
 
 
 @router.get("/mseed/{code}.zip")
-def mseed_record(visit: Visiting, identity: str, code: str) -> Response:
+def mseed_record(context: Requested, identity: str, code: str) -> Response:
     """Counts, with the StationXML that gives their scale."""
-    with visit.store(identity) as store, TemporaryDirectory() as folder:
+    with context.store(identity) as store, TemporaryDirectory() as folder:
         event, station = event_of(store, identity), station_of(store, code)
         name = f"{event.id}-{station.code}"
         export(
             store,
-            visit.settings.array.network,
+            context.settings.array.network,
             station,
             event,
             "mseed",
             Path(folder, f"{name}.mseed"),
         )
         files = [(path.name, path.read_bytes()) for path in Path(folder).iterdir()]
-    return download(f"{name}-mseed.zip", publication.zipped(files))
+    return download(f"{name}-mseed.zip", event_set.zipped(files))

@@ -8,11 +8,11 @@ from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
+from center.console.request_context import Requested, event_of
 from center.console.station_map import HEIGHT, WIDTH
-from center.console.visit import Visiting, event_of
-from center.drawing.paths import ring_path
-from center.outlets import sets
-from center.report import shelf
+from center.outlets.publish import folder as sets
+from center.products.plots.svg_paths import ring_path
+from center.products.report import folder as report_folder
 from center.store.store import DRILL_FOLDER
 
 router = APIRouter()
@@ -33,20 +33,20 @@ def download(name: str, data: bytes) -> Response:
 
 
 @router.get("/events/{identity}/report")
-def report(visit: Visiting, identity: str) -> Response:
-    with visit.store(identity) as store:
+def report(context: Requested, identity: str) -> Response:
+    with context.store(identity) as store:
         event = event_of(store, identity)
-    if shelf.is_trimmed(store.folder, event.id):
-        shelf.ask_again(store.folder, event.id)
+    if report_folder.is_trimmed(store.folder, event.id):
+        report_folder.ask_again(store.folder, event.id)
         why = "the report was deleted to save space, and is made again within two minutes"
-        return visit.page("notice.html", 202, why=visit.speech.message(why))
-    return _reported(shelf.page_of(store.folder, event.id))
+        return context.page("notice.html", 202, why=context.translator.message(why))
+    return _reported(report_folder.page_of(store.folder, event.id))
 
 
 @router.get("/events/{identity}/intensity.png")
-def intensity_map(visit: Visiting, identity: str) -> Response:
-    with visit.store(identity) as store:
-        return _reported(shelf.map_of(store.folder, event_of(store, identity).id))
+def intensity_map(context: Requested, identity: str) -> Response:
+    with context.store(identity) as store:
+        return _reported(report_folder.map_of(store.folder, event_of(store, identity).id))
 
 
 def _reported(path: Path) -> Response:
@@ -56,13 +56,13 @@ def _reported(path: Path) -> Response:
 
 
 @router.get("/public/{name:path}")
-def published(visit: Visiting, name: str) -> Response:
-    return _within(sets.public_folder(visit.folder, visit.settings), name, visit.path)
+def published(context: Requested, name: str) -> Response:
+    return _within(sets.public_folder(context.folder, context.settings), name, context.path)
 
 
 @router.get("/drills/public/{name:path}")
-def published_of_drill(visit: Visiting, name: str) -> Response:
-    return _within(visit.folder / DRILL_FOLDER / "public", name, visit.path)
+def published_of_drill(context: Requested, name: str) -> Response:
+    return _within(context.folder / DRILL_FOLDER / "public", name, context.path)
 
 
 def _within(folder: Path, name: str, address: str) -> Response:
@@ -79,7 +79,7 @@ def _within(folder: Path, name: str, address: str) -> Response:
 
 
 @router.get("/coast.svg")
-def coast(visit: Visiting, box: str) -> Response:
+def coast(context: Requested, box: str) -> Response:
     try:
         south, north, west, east = map(float, box.split(","))
     except ValueError:
@@ -87,15 +87,15 @@ def coast(visit: Visiting, box: str) -> Response:
     if not (-720 < south < north - 1e-3 < 720 and -1500 < west < east - 1e-3 < 1500):
         raise HTTPException(400, "a box is south, north, west and east, in degrees")
     land, lakes = _outlines(south, north, west, east)
-    response = visit.picture("coast.svg", land=land, lakes=lakes, width=WIDTH, height=HEIGHT)
+    response = context.picture("coast.svg", land=land, lakes=lakes, width=WIDTH, height=HEIGHT)
     response.headers["Cache-Control"] = "private, max-age=86400"
     return response
 
 
 @lru_cache(maxsize=16)
 def _outlines(south: float, north: float, west: float, east: float) -> tuple[str, str]:
-    from center.figures.coast import shores
-    from center.maps.grid import Box
+    from center.compute.maps.grid import Box
+    from center.products.plots.coast import shores
 
     found = shores(Box(south, north, west, east))
     scale = (WIDTH / (east - west), HEIGHT / (south - north))

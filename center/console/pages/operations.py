@@ -5,12 +5,12 @@ from collections import Counter
 from fastapi import APIRouter, Response
 
 from center.console.pages.files import download
-from center.console.visit import Visiting
-from center.drills.stage import current_drill
-from center.formats.spreadsheet import BOM, documents_csv
-from center.outlets.recipients import recipients_of
-from center.overview import drilled_event
-from center.upkeep.availability import availability, month_after, month_of
+from center.console.request_context import Requested
+from center.formats.writers.spreadsheet import BOM, documents_csv
+from center.operate.overview import drilled_event
+from center.operate.upkeep.availability import availability, month_after, month_of
+from center.recipients import recipients_of
+from center.store.drill_folder import current_drill
 
 router = APIRouter()
 
@@ -18,13 +18,13 @@ _LISTED = 200
 
 
 @router.get("/control")
-def control(visit: Visiting) -> Response:
-    with visit.store() as store:
+def control(context: Requested) -> Response:
+    with context.store() as store:
         orders = {order.number: order for order in store.commands.newest(_LISTED)}
         orders |= {order.number: order for order in store.commands.open()[:_LISTED]}
         rollout, updates = store.commands.last_rollout() or (None, [])
         groups = {group for own in store.stations.groups().values() for group in own}
-    return visit.page(
+    return context.page(
         "control.html",
         commands=[orders[number].entry for number in sorted(orders, reverse=True)],
         groups=sorted(groups),
@@ -34,32 +34,35 @@ def control(visit: Visiting) -> Response:
 
 
 @router.get("/alerts")
-def alerts(visit: Visiting) -> Response:
-    with visit.store() as store:
+def alerts(context: Requested) -> Response:
+    with context.store() as store:
         entries = store.outbox.entries(_LISTED)
     rules = [
-        (rule, [one.label for one in recipients_of([rule])]) for rule in visit.settings.alerts.rules
+        (rule, [one.label for one in recipients_of([rule])])
+        for rule in context.settings.alerts.rules
     ]
-    return visit.page("alerts.html", alerts=entries, rules=rules)
+    return context.page("alerts.html", alerts=entries, rules=rules)
 
 
 @router.get("/drills")
-def drills(visit: Visiting) -> Response:
-    with visit.store() as store:
+def drills(context: Requested) -> Response:
+    with context.store() as store:
         plan, past = current_drill(store.folder), store.events.summaries(False, _LISTED)[::-1]
-        return visit.page("drills.html", plan=plan, past=past, event=plan and drilled_event(store))
+        return context.page(
+            "drills.html", plan=plan, past=past, event=plan and drilled_event(store)
+        )
 
 
 @router.get("/availability")
-def month_of_availability(visit: Visiting, month: str = "", csv: bool = False) -> Response:
-    zone = visit.speech.zone
-    this_month = month_of(visit.now_ns, zone)
+def month_of_availability(context: Requested, month: str = "", csv: bool = False) -> Response:
+    zone = context.translator.zone
+    this_month = month_of(context.now_ns, zone)
     month = month or this_month
-    with visit.store() as store:
-        rows = availability(store, month, zone, visit.now_ns)
+    with context.store() as store:
+        rows = availability(store, month, zone, context.now_ns)
     if csv:
         return download(f"availability-{month}.csv", BOM + documents_csv(rows))
-    return visit.page(
+    return context.page(
         "availability.html",
         month=month,
         rows=sorted(rows, key=lambda row: (row.station is not None, row.available_percent)),
@@ -69,7 +72,7 @@ def month_of_availability(visit: Visiting, month: str = "", csv: bool = False) -
 
 
 @router.get("/audit")
-def audit(visit: Visiting) -> Response:
-    visit.require_operator()
-    with visit.store() as store:
-        return visit.page("audit.html", entries=store.access.audit(_LISTED))
+def audit(context: Requested) -> Response:
+    context.require_operator()
+    with context.store() as store:
+        return context.page("audit.html", entries=store.access.audit(_LISTED))

@@ -6,15 +6,15 @@ import numpy as np
 from fastapi import APIRouter, Query, Response
 from starlette.exceptions import HTTPException
 
-from center.actions.control import as_typed
+from center.collect.stations.entries import entry
 from center.console import charts
 from center.console.pages.files import download
-from center.console.visit import Visiting, station_of
-from center.drawing import waveform
-from center.formats.spreadsheet import BOM
-from center.stations.entries import entry
-from center.stations.soil import soil_csv
-from center.status import station_status
+from center.console.request_context import Requested, station_of
+from center.formats.tables.soil_log import soil_csv
+from center.formats.writers.spreadsheet import BOM
+from center.operate.actions.control import as_typed
+from center.products.plots import svg_waveform
+from center.store.array_status import station_status
 from center.store.reader import read_samples, select
 from center.store.samples import Samples
 from center.store.store import Store
@@ -29,28 +29,28 @@ _STRETCHES, _LONGEST_S, _STEP_S = 4, 300, 10
 
 @router.get("")
 def station_page(
-    visit: Visiting, code: str, days: Annotated[int, Query(ge=1, le=366)] = 7
+    context: Requested, code: str, days: Annotated[int, Query(ge=1, le=366)] = 7
 ) -> Response:
-    now_s = visit.now_ns // SECOND_NS
-    with visit.store() as store:
+    now_s = context.now_ns // SECOND_NS
+    with context.store() as store:
         station = station_of(store, code)
-        code, status = station.code, station_status(store, station, visit.now_ns)
-        about = entry(store, station, visit.now_ns)
+        code, status = station.code, station_status(store, station, context.now_ns)
+        about = entry(store, station, context.now_ns)
         history = store.history.since(code, now_s - days * 86400)
         settings = store.stations.configuration(code)
         orders, stretches = store.commands.newest(10, code), _stretches(store, code)
-    return visit.page(
+    return context.page(
         "station.html",
         station=status,
         about=about,
         soil_text=soil_csv(about.soil_log).decode() if about.soil_log else "",
         days=days,
-        charts=charts.health(history, (now_s - days * 86400, now_s), visit.speech),
+        charts=charts.health(history, (now_s - days * 86400, now_s), context.translator),
         changes=charts.changes_of_need(history),
         settings={key: as_typed(value) for key, value in settings.items()},
         commands=[order.entry for order in orders],
         stretches=stretches,
-        minute_ago=to_iso(visit.now_ns - 60 * SECOND_NS),
+        minute_ago=to_iso(context.now_ns - 60 * SECOND_NS),
     )
 
 
@@ -66,8 +66,8 @@ def _stretches(store: Store, code: str) -> list[tuple[str, str]]:
     return found[::-1]
 
 
-def _samples(visit: Visiting, code: str, start_s: int, seconds: int) -> Samples:
-    with visit.store() as store:
+def _samples(context: Requested, code: str, start_s: int, seconds: int) -> Samples:
+    with context.store() as store:
         selection = select(store, station_of(store, code).code, start_s, start_s + seconds)
         if samples := read_samples(store, selection):
             return samples
@@ -75,26 +75,26 @@ def _samples(visit: Visiting, code: str, start_s: int, seconds: int) -> Samples:
 
 
 @router.get("/waveform.svg")
-def recent_waveform(visit: Visiting, code: str, start: Start, seconds: Seconds) -> Response:
-    samples = _samples(visit, code, start, seconds)
+def recent_waveform(context: Requested, code: str, start: Start, seconds: Seconds) -> Response:
+    samples = _samples(context, code, start, seconds)
     first_s = samples.start_ns / SECOND_NS - start
-    plot = waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, (0, seconds))
-    return visit.picture("waveform.svg", plot=plot)
+    plot = svg_waveform.lay_out(samples.acc_gal, samples.rate_hz, first_s, (0, seconds))
+    return context.picture("waveform.svg", plot=plot)
 
 
 @router.get("/noise.svg")
-def noise(visit: Visiting, code: str, start: Start, seconds: Seconds) -> Response:
-    from center.site.noise import noise_db, peterson_db, quiet_start
+def noise(context: Requested, code: str, start: Start, seconds: Seconds) -> Response:
+    from center.compute.site.noise import noise_db, peterson_db, quiet_start
 
-    samples = _samples(visit, code, start, seconds)
+    samples = _samples(context, code, start, seconds)
     periods_s, levels_db = noise_db(quiet_start(samples.acc_gal, samples.rate_hz), samples.rate_hz)
     model_s = np.geomspace(0.1, 100, 150)
     chart = charts.noise(periods_s, levels_db, model_s, peterson_db(model_s))
-    return visit.picture("noise.svg", chart=chart, _=visit.speech)
+    return context.picture("noise.svg", chart=chart, _=context.translator)
 
 
 @router.get("/soil.csv")
-def soil_log(visit: Visiting, code: str) -> Response:
-    with visit.store() as store:
+def soil_log(context: Requested, code: str) -> Response:
+    with context.store() as store:
         code = station_of(store, code).code
         return download(f"{code}-soil.csv", BOM + soil_csv(store.stations.profile(code).soil_log))

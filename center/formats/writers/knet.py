@@ -6,11 +6,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from center.compute.measures.motion import stretches
 from center.formats.knet import LABELS, PRE_TRIGGER_NS, UNKNOWN
 from center.formats.knet_counts import COUNTS_PER_LINE
 from center.formats.record import JST, Record
 from center.formats.writers.seconds import whole_seconds
-from center.measures.motion import stretches
 from common.block import COMPONENTS, Counts
 from common.utc import SECOND_NS, to_datetime
 

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from center.compute.measures.motion import stretches
 from center.formats import mseed
 from center.formats.counts import to_counts
 from center.formats.record import Record
-from center.formats.stationxml import Channel, ChannelId
+from center.formats.stationxml import ChannelId, ChannelMetadata
 from center.formats.writers.stationxml import stationxml
-from center.measures.motion import stretches
 from common.files import replacing, write_atomically
 from common.utc import SECOND_NS
 
@@ -23,8 +23,8 @@ def channel_id(network: str, code: str, component: int) -> ChannelId:
     return network, code[:5], code[5:], "HN" + "NEZ"[component]
 
 
-def accelerometer(identity: ChannelId, component: int, gal_per_count: float) -> Channel:
-    return Channel(
+def accelerometer(identity: ChannelId, component: int, gal_per_count: float) -> ChannelMetadata:
+    return ChannelMetadata(
         identity,
         azimuth_deg=(0, 90, 0)[component],
         dip_deg=(0, 0, -90)[component],

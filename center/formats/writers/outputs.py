@@ -8,9 +8,9 @@ from pathlib import Path
 
 import msgspec
 
-from center.formats.codes import CodeBook
 from center.formats.record import Record
 from center.formats.source import FormatError
+from center.formats.station_codes import StationCodes
 from center.formats.writers import columns, knet, mseed, win32
 from common.errors import UsageError, YureError
 from common.files import write_atomically
@@ -47,7 +47,7 @@ class Output:
         self._form = form
         self._out = out
         self._inputs = inputs
-        self._codes = CodeBook()
+        self._codes = StationCodes()
         self._names: set[str] = set()
 
     def write(self, records: Iterable[Record]) -> Iterator[YureError]:

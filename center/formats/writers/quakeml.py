@@ -3,19 +3,18 @@
 from collections.abc import Iterable
 from xml.etree.ElementTree import Element, SubElement
 
-from center import wording
-from center.documents import (
-    INTENSITY_LABEL,
+from center.documents.events import (
     DataSource,
     Event,
     EventStation,
     EventSummary,
     Hypocentre,
     Review,
-    Status,
 )
+from center.documents.records import INTENSITY_LABEL, Status
 from center.formats.writers.elements import add, document
 from center.formats.writers.mseed import channel_id
+from center.language import formatting
 
 _ROOT = {
     "xmlns:q": "http://quakeml.org/xmlns/quakeml/1.2",
@@ -40,7 +39,7 @@ def quakeml(events: Iterable[EventSummary], network: str) -> bytes:
         name = f"smi:yure/{network}/{event.id}"
         element = SubElement(parameters, "event", publicID=name)
         add(element, type=kind_of(event))
-        about = [f"revision {event.revision}", *wording.event_labels(event)]
+        about = [f"revision {event.revision}", *formatting.event_labels(event)]
         about.append(f"first trigger {event.first_trigger}")
         if event.max_intensity is not None:
             about.append(f"largest {INTENSITY_LABEL} {event.max_intensity}")

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from msgspec.structs import replace
 
-from center.formats.stationxml import NAMESPACE, UNKNOWN_HEIGHT_M, Channel
+from center.formats.stationxml import NAMESPACE, UNKNOWN_HEIGHT_M, ChannelMetadata
 from center.formats.writers.elements import add, attributes, document
 from center.mounting import BOREHOLE
 from common.utc import to_iso
@@ -21,7 +21,7 @@ _ROOT = {
 
 
 def stationxml(
-    channels: Iterable[Channel], level: str = "response", name: str | None = None
+    channels: Iterable[ChannelMetadata], level: str = "response", name: str | None = None
 ) -> bytes:
     """Down to `level`. A channel with no code stands for a station that has none."""
     root, depth = Element("FDSNStationXML", _ROOT), LEVELS.index(level)
@@ -36,20 +36,20 @@ def stationxml(
     return document(root)
 
 
-def span_of(channels: Iterable[Channel]) -> tuple[int | None, int | None]:
+def span_of(channels: Iterable[ChannelMetadata]) -> tuple[int | None, int | None]:
     """None is an open end."""
     starts_ns, ends_ns = zip(*((c.start_ns, c.end_ns) for c in channels), strict=True)
     return None if None in starts_ns else min(starts_ns), None if None in ends_ns else max(ends_ns)
 
 
-def stated_depth_m(channel: Channel) -> float:
+def stated_depth_m(channel: ChannelMetadata) -> float:
     """The format demands a number, and 0 would make a borehole pass for the surface."""
     if channel.depth_m is None:
         return UNKNOWN_HEIGHT_M if channel.sensor == BOREHOLE else 0
     return channel.depth_m
 
 
-def at_surface(channel: Channel) -> Channel:
+def at_surface(channel: ChannelMetadata) -> ChannelMetadata:
     """A channel's elevation is its sensor's, and a station's is that of the ground."""
     depth_m = stated_depth_m(channel)
     if channel.height_m is None or depth_m == UNKNOWN_HEIGHT_M:
@@ -57,12 +57,12 @@ def at_surface(channel: Channel) -> Channel:
     return replace(channel, height_m=round(channel.height_m + depth_m, 2))
 
 
-def _dates(channels: list[Channel]) -> dict[str, str]:
+def _dates(channels: list[ChannelMetadata]) -> dict[str, str]:
     dates = zip(("startDate", "endDate"), span_of(channels), strict=True)
     return {name: to_iso(time_ns) for name, time_ns in dates if time_ns is not None}
 
 
-def _add_station(network: Element, code: str, channels: list[Channel], depth: int) -> None:
+def _add_station(network: Element, code: str, channels: list[ChannelMetadata], depth: int) -> None:
     station = SubElement(network, "Station", _dates(channels), code=code)
     newest = max(channels, key=lambda channel: channel.start_ns or 0)
     _add_place(station, at_surface(newest))
@@ -71,7 +71,7 @@ def _add_station(network: Element, code: str, channels: list[Channel], depth: in
         _add_channel(station, channel, depth == LEVELS.index("response"))
 
 
-def _add_place(element: Element, channel: Channel) -> None:
+def _add_place(element: Element, channel: ChannelMetadata) -> None:
     """The schema demands numbers, so the comment says where they are none."""
     if channel.lat is None:
         add(SubElement(element, "Comment"), Value="The position is unknown")
@@ -79,7 +79,7 @@ def _add_place(element: Element, channel: Channel) -> None:
     add(element, Latitude=channel.lat or 0.0, Longitude=channel.lon or 0.0, Elevation=height_m)
 
 
-def _add_channel(station: Element, channel: Channel, has_stages: bool) -> None:
+def _add_channel(station: Element, channel: ChannelMetadata, has_stages: bool) -> None:
     own: dict[str, object] = {"code": channel.id[3], "locationCode": channel.id[2]}
     own |= {**_dates([channel]), "yure:station": channel.station, "yure:sensor": channel.sensor}
     element = SubElement(station, "Channel", attributes(own | {"yure:floor": channel.floor}))
@@ -107,6 +107,6 @@ def _add_channel(station: Element, channel: Channel, has_stages: bool) -> None:
     add(SubElement(stage, "StageGain"), Value=channel.counts_per_unit, Frequency=1.0)
 
 
-def _add_units(parent: Element, channel: Channel) -> None:
+def _add_units(parent: Element, channel: ChannelMetadata) -> None:
     add(SubElement(parent, "InputUnits"), Name=channel.unit)
     add(SubElement(parent, "OutputUnits"), Name="COUNTS")

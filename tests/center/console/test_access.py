@@ -9,13 +9,13 @@ from urllib.request import urlopen
 
 import pytest
 
-from center.access.accounts import put_account, put_token
-from center.actions.table import ACTIONS
 from center.console.app import ROUTERS
-from center.outlets.publication import publish
+from center.operate.actions.table import ACTIONS
+from center.outlets.publish.event_set import publish
 from center.store.access import Role
+from center.store.accounts import put_account, put_token
 from common.files import exclusive
-from common.wire import Action
+from common.wire import CommandKind
 from hil.rig import CENTER, Rig
 from tests.consoles import PASSWORD, console_of
 from tests.tabletop import SHORT, T0_NS, bursts
@@ -65,8 +65,8 @@ def shaken(table):
     table.run(125)
     commands = table.store.commands
 
-    commands.add("B", Action.LOG, (), "duty", 0)
-    commands.add("B", Action.UPDATE, (), "duty", 0, commands.add_rollout("r", b"", 1, 0, 0))
+    commands.add("B", CommandKind.LOG, (), "duty", 0)
+    commands.add("B", CommandKind.UPDATE, (), "duty", 0, commands.add_rollout("r", b"", 1, 0, 0))
     assert [event.id for event in table.events(unconfirmed=True)] == [EVENT, OTHER, KICK]
     return table
 

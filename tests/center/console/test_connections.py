@@ -40,7 +40,7 @@ def status_of(port, path):
 @pytest.mark.parametrize("is_closed", [True, False])
 def test_abandoned_downloads_free_their_slots(port, monkeypatch, is_closed):
     monkeypatch.setattr(
-        "center.fdsn.dataselect.records", lambda *_: (p for p in repeat(bytes(2**20)))
+        "center.outlets.fdsn.dataselect.records", lambda *_: (p for p in repeat(bytes(2**20)))
     )
     with ExitStack() as stack:
         for _ in range(4):
@@ -65,7 +65,7 @@ def test_idle_connections_are_dropped_and_keep_nobody_out(port):
 
 
 def test_a_request_that_stops_coming_is_given_up(port, monkeypatch):
-    for module in ("connections", "guard"):
+    for module in ("connections", "authorisation"):
         monkeypatch.setattr(f"center.console.{module}.IDLE_S", 0.2)
     head = b"POST /login HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9\r\n"
     for sent, answer in ((head, b""), (head + b"\r\nname", b"HTTP/1.1 408")):

@@ -5,7 +5,7 @@ import obspy
 import pytest
 
 from center import api
-from center.file_measures import measure_record
+from center.formats.file_measures import measure_record
 from tests.sample_files import COUNTS, GAL, START, knet_text, write_knet
 
 

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from center.store.blocks import Arrival
-from center.store.database import Database, StoreError
+from center.errors import StoreError
+from center.store.blocks import NewBlock
+from center.store.database import Database
 from center.store.schema import CATALOGUE
 from center.store.store import Store
 from common.block import ClockSource, encode_block
@@ -16,7 +17,7 @@ from tests.blocks import START_S, make_block
 
 
 def put(store, blocks):
-    arrivals = [Arrival.of("A", encode_block(b), START_S * 10**9) for b in blocks]
+    arrivals = [NewBlock.of("A", encode_block(b), START_S * 10**9) for b in blocks]
     store.blocks.write(arrivals)
     with store.transaction():
         store.blocks.index_all(arrivals)

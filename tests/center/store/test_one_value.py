@@ -12,8 +12,8 @@ import pytest
 from scipy import signal
 
 from center import api
-from center.outlets.publication import publish
-from center.report.shelving import shelve_report
+from center.outlets.publish.event_set import publish
+from center.products.report.build import build_report
 from common import wire
 from common.block import ClockSource
 from common.spans import Span
@@ -198,7 +198,7 @@ def assert_outlets_agree(yure, model, code):
     web = console_of(table.center, table)
     assert [event.id for event in table.events()] == [identity for identity, _ in model.events()]
     for identity, motions in model.events():
-        shelve_report(table.center, table.settings, identity)
+        build_report(table.center, table.settings, identity)
         publish(table.center, table.settings, identity)
         here, event = f"/events/{identity}", web.get(f"/api/events/{identity}").json()
         public = f"/public{here}/preliminary"

@@ -14,18 +14,18 @@ import obspy
 import pytest
 
 from center import api
-from center.access.accounts import put_account
-from center.maps.quantities import Method
-from center.outflow import sds
-from center.outflow.following import enlist_followers
-from center.outflow.win import Sender
-from center.outlets.publication import publish
-from center.realtime.board import Site
-from center.realtime.engine import Engine
-from center.seedlink.ring import PacketRing
+from center.choices import MapMethod
+from center.compute.live.engine import Engine
+from center.compute.live.station_states import LiveSite
+from center.outlets import sds
+from center.outlets.new_blocks import enlist_followers
+from center.outlets.publish.event_set import publish
+from center.outlets.seedlink.ring import PacketRing
+from center.outlets.win import WinSender
 from center.settings import EarlySection, LiveSection, load_center_settings
 from center.store.access import Role
-from center.store.blocks import Arrival
+from center.store.accounts import put_account
+from center.store.blocks import NewBlock
 from center.store.packets import Packets
 from common import wire
 from common.block import ClockSource, encode_block
@@ -89,8 +89,8 @@ def test_the_live_map_has_the_corrected_scale():
             engine.take([("A", block)], [], now_ns := (START_S + second + 1) * SECOND_NS)
         return engine.frame(now_ns).stations[0].intensity_raw
 
-    assert intensity(Site("A", (0, 0))) == pytest.approx(4.94, abs=0.05)
-    assert intensity(Site("A", (0, 0), None, (0.01,) * 3)) == pytest.approx(6.94, abs=0.05)
+    assert intensity(LiveSite("A", (0, 0))) == pytest.approx(4.94, abs=0.05)
+    assert intensity(LiveSite("A", (0, 0), None, (0.01,) * 3)) == pytest.approx(6.94, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def assert_files_and_center_agree(yure, center, files, tmp_path):
     source, surface = event["hypocentre"], [r for r in measured if r["ground_level"]]
     given = f"--epicentre={source['lat']},{source['lon']},{source['depth_km']}"
     points = [f"--at={r['lat'] + off},{r['lon']}" for r in surface for off in (0, 0.02)]
-    for command in (*(("estimate", *points, f"--method={m}") for m in Method), ("validate",)):
+    for command in (*(("estimate", *points, f"--method={m}") for m in MapMethod), ("validate",)):
         ours = yure(*command, center, "--event", event["id"], "--json")
         assert ours == yure(*command, table, given, "--json")
     (here,) = yure("estimate", center, "--event", event["id"], points[0], "--json")
@@ -207,7 +207,7 @@ def put(store, epoch, seconds, **head):
     """Each count is the number of its epoch."""
     counts = np.full((3, 100), epoch, np.int32)
     blocks = (make_block(s, T0_NS // SECOND_NS + s, counts, epoch=epoch, **head) for s in seconds)
-    arrivals = [Arrival.of("A", encode_block(block), T0_NS) for block in blocks]
+    arrivals = [NewBlock.of("A", encode_block(block), T0_NS) for block in blocks]
     store.blocks.write(arrivals)
     with store.transaction():
         store.blocks.index_all(arrivals)
@@ -223,7 +223,7 @@ def test_no_outlet_splices_two_sensors_or_passes_on_an_unknown_time(yure, tablet
         tabletop.add("A", 0, None)
         enlist_followers(store, settings)
         packets, archive = Packets(tabletop.center), sds.Archive(store, settings)
-        ring, sender = PacketRing(store, packets, settings), Sender(store, settings)
+        ring, sender = PacketRing(store, packets, settings), WinSender(store, settings)
         for first_s in range(0, 50, at_once_s):
             now = set(range(first_s, first_s + at_once_s))
             put(store, 1, sorted(now & set(range(20))))
@@ -270,7 +270,7 @@ def test_a_scale_that_is_sent_says_that_a_correction_overrules_it(tabletop):
     new = {"action": "set", "stations": ["A"], "settings": ["sensor.gal_per_count=0.003"]}
     done = tabletop.act("command", **new)
     order = tabletop.store.commands.find(done.commands[0])
-    outcome = wire.Outcome(order.id, wire.Progress.DONE, "the settings are in use")
+    outcome = wire.CommandOutcome(order.id, wire.CommandProgress.DONE, "the settings are in use")
     tabletop.receiver.receive(tabletop.stations["A"].peer, [wire.encode(outcome)], tabletop.moment)
     tabletop.run(6)
     for words in (done.message, tabletop.store.commands.find(order.number).entry.text):

@@ -3,19 +3,19 @@
 import pytest
 
 from hil.bench.response import sweep
-from hil.bench.timekeeping import Case, Sky, simulate
+from hil.bench.timekeeping import Case, GpsCoverage, simulate
 
 
 @pytest.mark.parametrize(("device_hz", "ppm"), [(100, 200), (500, -200)])
 def test_with_a_pulse_samples_are_within_a_millisecond(device_hz, ppm):
-    outcome = simulate(Case(device_hz, ppm, Sky.PULSE), 300)
+    outcome = simulate(Case(device_hz, ppm, GpsCoverage.PULSE), 300)
     assert len(outcome.errors_s) >= 299
     assert outcome.errors_s.max() < 0.001
     assert (outcome.uncovered, outcome.lost_samples) == (0, 0)
 
 
 def test_with_sentences_alone_the_bound_covers_the_error():
-    outcome = simulate(Case(100, 200, Sky.SENTENCES), 600)
+    outcome = simulate(Case(100, 200, GpsCoverage.SENTENCES), 600)
     assert outcome.errors_s.max() > 0.1
     assert (outcome.uncovered, outcome.lost_samples) == (0, 0)
 

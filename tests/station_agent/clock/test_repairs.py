@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from center.documents import Status
+from center.documents.records import Status
 from center.store.reader import repaired_blocks
 from common.block import ClockSource
 from common.utc import SECOND_NS, from_iso, to_ns
-from station_agent.clock.keeper import TimeReport
-from station_agent.clock.reference import Reference
+from station_agent.clock.reference import TimeReference
+from station_agent.clock.timekeeper import TimeReport
 from station_agent.ring.flash import Flash
 from station_agent.ring.ring import Ring
 from station_agent.sensors.sensor import Chunk
@@ -43,7 +43,7 @@ class OwnClockStation(TableStation):
         self.zero_ns, self.is_vouched_for = T0_NS, True
 
     def _report(self):
-        reference = Reference(ClockSource.GPS, 10_000, self.steady_ns(), 15 * SECOND_NS)
+        reference = TimeReference(ClockSource.GPS, 10_000, self.steady_ns(), 15 * SECOND_NS)
         return TimeReport(reference if self.is_vouched_for else None)
 
     def step(self):

@@ -2,7 +2,7 @@ import pytest
 
 from common.block import ClockSource
 from common.utc import SECOND_NS, from_iso, to_ns
-from station_agent.clock.reference import Reference, parse_chrony
+from station_agent.clock.reference import TimeReference, parse_chrony
 from station_agent.clock.timebase import Step, Timebase
 
 TRUE_NS = from_iso("2026-12-31T22:00:00Z")  # at 0 of the steady clock
@@ -13,7 +13,7 @@ def follow(timebase, first_s, last_s, system_ns, error_s=1e-5, source=ClockSourc
     """Returns the steps, with chrony vouching every second unless `source` is None."""
     steps = []
     for now_ns in range(to_ns(first_s), to_ns(last_s) + 1, SECOND_NS):
-        reference = source and Reference(source, to_ns(error_s), now_ns, 15 * SECOND_NS)
+        reference = source and TimeReference(source, to_ns(error_s), now_ns, 15 * SECOND_NS)
         steps.append(timebase.update(now_ns, system_ns, reference))
     return [step for step in steps if step]
 

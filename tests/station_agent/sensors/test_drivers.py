@@ -8,7 +8,7 @@ import pytest
 
 from center import api
 from common.block import GRAVITY_GAL
-from hil.devices.ads131m04 import Ads131m04
+from hil.devices.ads131m04 import Ads131m04Emulator
 from hil.devices.kinds import KINDS, ON_SPI
 from hil.scenario.shaking import simulated
 from tests.workbench import LEAD_S, Workbench
@@ -157,7 +157,7 @@ def test_an_ads131m04_that_overflows_keeps_time_whichever_sample_it_drops(
     bench, drops_oldest, stall_s
 ):
     stalls = [("stall", at_s, at_s + stall_s) for at_s in (6.0, 7.3001, 8.6007)]
-    device = partial(Ads131m04, overflow_drops_oldest=drops_oldest)
+    device = partial(Ads131m04Emulator, overflow_drops_oldest=drops_oldest)
     done = bench("ads131m04", SHAKING_GAL, *stalls, device=device).run()
     assert done.missing_s(LEAD_S, LEAD_S + 10) < 0.2
     assert_true_to_the_ground(done, misfit=0.04)

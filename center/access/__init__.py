@@ -1,1 +1,0 @@
-"""Who may read and who may act: passwords, logins and tokens."""

@@ -1,0 +1,1 @@
+"""How commands print their results: tables for a terminal, CSV, JSON and progress."""

@@ -1,0 +1,1 @@
+"""What comes in from stations, feeds, files and agencies, up to the events that it makes."""

@@ -1,0 +1,187 @@
+"""Enrols the stations of a feed, or brings them up to date."""
+
+import http.client
+import ipaddress
+import re
+import socket
+import tempfile
+import urllib.request
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fnmatch import fnmatchcase
+from pathlib import Path
+from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
+
+import msgspec
+import zmq
+
+from center.collect.stations.history import fill_in_place
+from center.formats import source as files
+from center.formats.feed_metadata import FeedSensor, UnusableSensor, sensors_in
+from center.formats.record import SensorSite
+from center.formats.station_codes import choose_code, identity
+from center.geo import SAME_SITE_KM, position_of, separation_km
+from center.store.feeds import Feed, FeedSource
+from center.store.stations import Amendment, EnrolledStation
+from center.store.store import Store
+from common.errors import UsageError, YureError, cause
+from common.settings import ADDRESS_PATTERN
+
+_PATIENCE_S, _PROBE_S = 60.0, 3.0
+
+
+class FeedOptions(msgspec.Struct, frozen=True):
+    source: FeedSource
+    level_gal: float
+    since_ns: int
+    is_triggered: bool
+    patterns: list[str]
+    is_since_given: bool
+
+
+class FeedReport(msgspec.Struct):
+    new_stations: list[str] = []
+    known_stations: list[str] = []
+    passed_over: list[str] = []
+
+
+def checked(source: FeedSource) -> FeedSource:
+    kind, _, place = source.address.rstrip("/").partition("://")
+    place += ":18000" * (kind == "seedlink" and not re.search(r":\d*\Z", place))
+    if kind not in ("seedlink", "win") or not re.match(ADDRESS_PATTERN, place):
+        raise UsageError(f"{source.address[:80]!r}: use seedlink://HOST:PORT or win://HOST:PORT")
+    if source.senders if kind == "seedlink" else source.token:
+        raise UsageError("--token is for SeedLink, and --sender for WIN")
+    if source.token and not re.fullmatch(r"[!-~]{1,200}", source.token):
+        raise UsageError("a token has up to 200 characters, and no blank")
+    try:
+        ZoneInfo(source.time_zone)
+    except (KeyError, ValueError, OSError):
+        raise UsageError(
+            f"--timezone {source.time_zone[:80]}: use a name such as Asia/Tokyo"
+        ) from None
+    try:
+        senders = tuple(str(ipaddress.ip_address(sender)) for sender in source.senders)
+    except ValueError as error:
+        raise UsageError(f"--sender: {error}") from None
+    return msgspec.structs.replace(source, address=f"{kind}://{place}", senders=senders)
+
+
+def unreachable(source: FeedSource) -> str | None:
+    """Why nothing answers at a SeedLink address."""
+    try:
+        if source.protocol == "seedlink":
+            socket.create_connection(source.host_and_port, _PROBE_S).close()
+    except OSError as error:
+        return cause(error)
+    return None
+
+
+def add_feed(store: Store, terms: FeedOptions, metadata: str, now_ns: int) -> FeedReport:
+    """All or none."""
+    with _fetched(metadata, terms.source) as file:
+        found = sensors_in(file, terms.source.protocol == "win", terms.since_ns)
+    chosen = [one for one in found if _is_chosen(one.site, terms.patterns)]
+    if not chosen:
+        raise YureError(f"{metadata}: no station in it matches {', '.join(terms.patterns)}")
+    report = FeedReport()
+    report.passed_over = [
+        f"{_name(one.site)}: {one.why}" for one in chosen if isinstance(one, UnusableSensor)
+    ]
+    with store.transaction():
+        feeds = store.feeds.all()
+        for sensor in (one for one in chosen if isinstance(one, FeedSensor)):
+            station, is_new = _station(store, sensor.site, feeds, terms.source.address, now_ns)
+            (report.new_stations if is_new else report.known_stations).append(station.code)
+            _put(store, station, sensor, terms, feeds.get(station.code), now_ns)
+        for code, feed in store.feeds.all().items():  # one address has one token
+            if feed.source.address == terms.source.address:
+                store.feeds.put(code, msgspec.structs.replace(feed, source=terms.source))
+    if not (report.new_stations or report.known_stations):
+        raise YureError(
+            "\n".join([f"{metadata}: none of its stations can be fed in", *report.passed_over[:20]])
+        )
+    return report
+
+
+def _put(
+    store: Store,
+    station: EnrolledStation,
+    sensor: FeedSensor,
+    terms: FeedOptions,
+    before: Feed | None,
+    now_ns: int,
+) -> None:
+    since_ns = before.since_ns if before and not terms.is_since_given else terms.since_ns
+    feed = Feed(
+        terms.source,
+        sensor.channels,
+        sensor.gal_per_count,
+        terms.level_gal,
+        since_ns,
+        terms.is_triggered,
+    )
+    store.feeds.put(station.code, feed)
+    if station.key is None:  # nobody has its secret half
+        store.stations.replace_key(station.code, zmq.curve_keypair()[0].decode())
+    now, position = station.at(now_ns), position_of(sensor.site.lat, sensor.site.lon)
+    moved = position if position != now.position else None
+    turned = sensor.azimuth_deg if sensor.azimuth_deg != now.azimuth_deg else None
+    if moved or turned is not None:
+        start_ns, note = now_ns if before else 0, "as the feed's metadata states"
+        store.stations.amend(
+            station.code, Amendment(start_ns, None, now_ns, moved, turned, note=note)
+        )
+    fill_in_place(store, station, sensor.site.depth_m, sensor.site.height_m)
+
+
+def _station(
+    store: Store, site: SensorSite, feeds: dict[str, Feed], address: str, now_ns: int
+) -> tuple[EnrolledStation, bool]:
+    """Two regions may use one name for two stations."""
+    position = position_of(site.lat, site.lon)
+    for name in (f"{identity(site)}@{address}", identity(site)):
+        if known := store.stations.with_identity(name):
+            feed = feeds.get(known.code)
+            is_near = separation_km(known.at(now_ns).position, position) <= SAME_SITE_KM
+            if (feed and feed.source.address == address) or (is_near and (feed or not known.key)):
+                return known, False
+    code = choose_code(site, lambda code: not store.stations.find(code))
+    name = f"{identity(site)}@{address}" if known else identity(site)
+    station = EnrolledStation(
+        code, None, site.lat, site.lon, now_ns, site.name, name, floor=site.floor
+    )
+    store.stations.add(station)
+    return station, True
+
+
+def _name(site: SensorSite) -> str:
+    return ".".join(filter(None, (site.network, site.station, site.sensor)))
+
+
+def _is_chosen(site: SensorSite, patterns: list[str]) -> bool:
+    names = site.station, f"{site.network}.{site.station}", _name(site)
+    return not patterns or any(fnmatchcase(n.upper(), p.upper()) for n in names for p in patterns)
+
+
+@contextmanager
+def _fetched(metadata: str, source: FeedSource) -> Iterator[files.Source]:
+    if not metadata.startswith(("http://", "https://")):
+        yield files.Source(metadata, Path(metadata))
+        return
+    try:
+        request = urllib.request.Request(metadata)
+        is_own = urlsplit(metadata).hostname == urlsplit(source.address).hostname
+        if source.token and is_own and ":" not in source.token:
+            request.add_unredirected_header("Authorization", f"Bearer {source.token}")
+        with urllib.request.urlopen(request, timeout=_PATIENCE_S) as response:
+            data = response.read(files.LARGEST_FILE_BYTES + 1)
+    except (OSError, http.client.HTTPException, ValueError) as error:
+        raise YureError(f"{metadata}: {cause(error)}") from None
+    if not data:
+        raise YureError(f"{metadata}: it has no channels; have its stations connected yet?")
+    with tempfile.NamedTemporaryFile() as file:
+        file.write(data)
+        file.flush()
+        yield files.Source(metadata, Path(file.name))

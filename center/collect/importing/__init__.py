@@ -1,0 +1,1 @@
+"""Brings records from files into the store, as stations and events."""

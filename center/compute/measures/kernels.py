@@ -1,0 +1,155 @@
+"""The compiled loops that step banks of oscillators through a record.
+
+An oscillator is one complex number q, stepped by q += d·q + c·a. Its state is q less the share e·a
+of the newest sample, which saves a multiplication. `oscillators.py` works out the coefficients.
+
+A bank is one flat float32 array with a row of `LANES` for each coefficient, state and peak.
+With one array and fixed offsets the compiler sees that nothing overlaps, and steps many at once.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from center.compute.measures.compiling import compiled
+
+Singles = NDArray[np.float32]
+
+LANES = 128
+# The rows of a bank, as offsets.
+D_RE, D_IM, C_RE, C_IM, E_RE, E_IM, VEL_IM, ACC_RE, ACC_IM = range(0, 9 * LANES, LANES)
+STATES, PEAKS = 9 * LANES, 15 * LANES
+BANK_SIZE = 24 * LANES
+SI_AZIMUTHS = 8
+_COS, _SIN, _HALF = (
+    np.float32(x) for x in (math.cos(math.pi / 8), math.sin(math.pi / 8), 0.5**0.5)
+)
+
+
+@compiled()
+def _advance(bank: Singles, lane: int, re: Any, im: Any, acc: Any) -> tuple[Any, Any, Any, Any]:
+    """From a state: the next state, and q at this sample."""
+    d_re, d_im = bank[D_RE + lane], bank[D_IM + lane]
+    return (
+        re + (d_re * re - d_im * im + bank[C_RE + lane] * acc),
+        im + (d_re * im + d_im * re + bank[C_IM + lane] * acc),
+        re + bank[E_RE + lane] * acc,
+        im + bank[E_IM + lane] * acc,
+    )
+
+
+@compiled()
+def _step(bank: Singles, lane: int, component: int, acc: Any) -> tuple[Any, Any]:
+    """Returns q at this sample."""
+    at = STATES + 2 * LANES * component + lane
+    bank[at], bank[at + LANES], re, im = _advance(bank, lane, bank[at], bank[at + LANES], acc)
+    return re, im
+
+
+@compiled()
+def _larger(one: Any, other: Any) -> Any:
+    return one if one > other else other
+
+
+@compiled()
+def _keep(bank: Singles, lane: int, row: int, one: Any, other: Any) -> None:
+    at = PEAKS + row * LANES + lane
+    # With the old peak compared last this compiles to a masked store, four times as slow on Zen 3.
+    bank[at] = _larger(_larger(abs(one), bank[at]), abs(other))
+
+
+@compiled()
+def _pair(series: Singles, row: int, i: int) -> tuple[Any, Any]:
+    """Two samples from `i`. An odd length begins at -1, with a sample of rest."""
+    return series[row, i] if i >= 0 else np.float32(0), series[row, i + 1]
+
+
+@compiled()
+def _two_steps(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
+    """Returns q at both samples. Two at once halve the loads and stores."""
+    at = STATES + 2 * LANES * component + lane
+    re, im, re1, im1 = _advance(bank, lane, bank[at], bank[at + LANES], acc)
+    bank[at], bank[at + LANES], re2, im2 = _advance(bank, lane, re, im, next_acc)
+    return re1, im1, re2, im2
+
+
+@compiled()
+def _track(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> None:
+    re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
+    vel_im, acc_re, acc_im = bank[VEL_IM + lane], bank[ACC_RE + lane], bank[ACC_IM + lane]
+    _keep(bank, lane, 3 * component, im1, im2)
+    _keep(bank, lane, 3 * component + 1, re1 + vel_im * im1, re2 + vel_im * im2)
+    _keep(bank, lane, 3 * component + 2, acc_re * re1 + acc_im * im1, acc_re * re2 + acc_im * im2)
+
+
+@compiled("(f4[::1], i8, f4[:, ::1], i8)")
+def component_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
+    """For each component, three rows of peaks: Im q, relative velocity, absolute acceleration."""
+    for i in range(-(length % 2), length, 2):
+        ns, ew, ud = _pair(acc, 0, i), _pair(acc, 1, i), _pair(acc, 2, i)
+        for lane in range(min(lanes, LANES)):
+            _track(bank, lane, 0, ns[0], ns[1])
+            _track(bank, lane, 1, ew[0], ew[1])
+            _track(bank, lane, 2, ud[0], ud[1])
+
+
+@compiled()
+def _velocities(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
+    re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
+    return re1 + bank[VEL_IM + lane] * im1, re2 + bank[VEL_IM + lane] * im2
+
+
+@compiled("(f4[::1], i8, f4[:, ::1], i8)")
+def azimuth_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
+    """Peaks of relative velocity along eight azimuths."""
+    for i in range(-(length % 2), length, 2):
+        ns, ew = _pair(acc, 0, i), _pair(acc, 1, i)
+        for lane in range(min(lanes, LANES)):
+            n1, n2 = _velocities(bank, lane, 0, ns[0], ns[1])
+            e1, e2 = _velocities(bank, lane, 1, ew[0], ew[1])
+            _keep(bank, lane, 0, n1, n2)
+            _keep(bank, lane, 1, _COS * n1 + _SIN * e1, _COS * n2 + _SIN * e2)
+            _keep(bank, lane, 2, _HALF * (n1 + e1), _HALF * (n2 + e2))
+            _keep(bank, lane, 3, _SIN * n1 + _COS * e1, _SIN * n2 + _COS * e2)
+            _keep(bank, lane, 4, e1, e2)
+            _keep(bank, lane, 5, _COS * e1 - _SIN * n1, _COS * e2 - _SIN * n2)
+            _keep(bank, lane, 6, _HALF * (e1 - n1), _HALF * (e2 - n2))
+            _keep(bank, lane, 7, _SIN * e1 - _COS * n1, _SIN * e2 - _COS * n2)
+
+
+@compiled("(f4[::1], i8, f4[:, ::1], f4[:, ::1], i8)")
+def absolute_peaks(bank: Singles, lanes: int, acc: Singles, ground: Singles, length: int) -> None:
+    """The peak of the squared horizontal velocity, less that of `ground`."""
+    for i in range(-(length % 2), length, 2):
+        ns, ew = _pair(acc, 0, i), _pair(acc, 1, i)
+        north, east = _pair(ground, 0, i), _pair(ground, 1, i)
+        for lane in range(min(lanes, LANES)):
+            n1, n2 = _velocities(bank, lane, 0, ns[0], ns[1])
+            e1, e2 = _velocities(bank, lane, 1, ew[0], ew[1])
+            n1, n2, e1, e2 = n1 - north[0], n2 - north[1], e1 - east[0], e2 - east[1]
+            _keep(bank, lane, 0, n1 * n1 + e1 * e1, n2 * n2 + e2 * e2)
+
+
+@compiled("(f4[::1], i8, f4[:, ::1], i8, f4[:, ::1])")
+def rotated_peaks(bank: Singles, lanes: int, acc: Singles, length: int, axes: Singles) -> Singles:
+    """Peaks of Im q along each of the unit vectors `axes`, of shape (2, azimuths)."""
+    peaks = np.zeros((lanes, axes.shape[1]), np.float32)
+    least = np.zeros(lanes, np.float32)
+    for i in range(length):
+        ns, ew = acc[0, i], acc[1, i]
+        for lane in range(min(lanes, LANES)):
+            bank[PEAKS + lane] = _step(bank, lane, 0, ns)[1]
+            bank[PEAKS + LANES + lane] = _step(bank, lane, 1, ew)[1]
+        for lane in range(lanes):
+            north, east = bank[PEAKS + lane], bank[PEAKS + LANES + lane]
+            # Inside the circle of the least peak so far, no azimuth can gain.
+            if north * north + east * east > least[lane]:
+                for k in range(axes.shape[1]):
+                    along = axes[0, k] * north + axes[1, k] * east
+                    peaks[lane, k] = _larger(_larger(along, peaks[lane, k]), -along)  # as `_keep`
+        if i % 256 == 0:
+            for lane in range(lanes):
+                least[lane] = peaks[lane].min() ** 2
+    return peaks

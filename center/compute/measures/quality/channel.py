@@ -1,0 +1,60 @@
+"""One component while it is being checked."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from common.block import Floats
+from common.utc import to_datetime, to_ns
+
+_COARSEST_GAL = 4.0
+_LISTED = 3
+
+Clock = Callable[[float], str]  # words for a time, given in seconds from the first sample
+
+
+def seconds_in(time_s: float) -> str:
+    return f"{time_s:.2f} s"
+
+
+def utc_clock(start_ns: int) -> Clock:
+    return lambda time_s: f"{to_datetime(start_ns + to_ns(time_s)):%H:%M:%S.%f}"[:-4] + " UTC"
+
+
+def smallest_step_gal(gal: Floats) -> float:
+    """The size of a count, as far as the samples show it."""
+    steps = np.abs(np.diff(gal))
+    np.putmask(steps, steps == 0, np.nan)
+    return float(np.fmin.reduce(steps, axis=None, initial=_COARSEST_GAL))
+
+
+class CheckedChannel:
+    def __init__(self, name: str, gal: Floats, rate_hz: float, clock: Clock) -> None:
+        self.name = name
+        self.gal = gal  # changed in place; NaN where missing or left out
+        self.rate_hz = rate_hz
+        self.reasons: list[str] = []
+        self.notes: list[str] = []
+        self.clipped: tuple[int, int] | None = None  # the first and the last such sample
+        self._clock = clock
+
+    @cached_property
+    def quantum_gal(self) -> float:
+        return smallest_step_gal(self.gal)
+
+    def samples(self, seconds: float, least: int = 1) -> int:
+        return max(least, round(seconds * self.rate_hz))
+
+    def part(self, first: int, stop: int) -> Floats:
+        """The samples that exist between two indices, which may lie outside the record."""
+        part = self.gal[max(first, 0) : max(stop, 0)]
+        return part[np.isfinite(part)]
+
+    def when(self, index: int) -> str:
+        return self._clock(index / self.rate_hz)
+
+    def report(self, faults: list[str], outcome: str) -> None:
+        if faults:
+            more = f" and {len(faults) - _LISTED} more" * (len(faults) > _LISTED)
+            self.reasons.append(f"{self.name} {', '.join(faults[:_LISTED])}{more}; {outcome}")

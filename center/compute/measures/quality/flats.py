@@ -1,0 +1,111 @@
+"""Stretches where a channel sticks at one value, and peaks that are cut off at one."""
+
+import math
+
+import numpy as np
+
+from center.compute.measures.motion import stretches
+from center.compute.measures.quality.channel import CheckedChannel
+
+_FLAT_S = 1.0
+_LAST_FLAT_S = 0.1  # at the very end of a record, after a jump
+_HALT_SAMPLES = 20  # sound records have stood still for 13
+_RUN_UP_S = 0.1  # a jump may take a few samples
+_QUIET_QUANTA = 8
+_JUMP_RATIO = 5.0
+_FADED_SHARE = 0.15
+_CLIPPED_SAMPLES = 3
+_CLIPPED_QUANTA = 100  # a smaller swing comes back to its extreme by chance
+
+
+def drop_flats(channel: CheckedChannel) -> None:
+    gal, shortest = channel.gal, channel.samples(_FLAT_S, least=10)
+    is_repeat, fewest = gal[1:] == gal[:-1], channel.samples(_LAST_FLAT_S, least=5)
+    if np.count_nonzero(is_repeat) < fewest:
+        return
+    faults, cuts = [], []
+    for first, last in stretches(is_repeat, fewest - 1):
+        stop = last + 1
+        is_long = stop - first >= shortest
+        is_halted = not is_long and _is_halted(channel, first, stop)
+        if not (is_long or is_halted or stop == len(gal)):
+            continue
+        jump_gal = _jump_gal(channel, first)
+        if jump_gal or is_halted or (is_long and _is_stuck(channel, first, stop)):
+            verb = f"jumps by {jump_gal:.4g} gal and is" if jump_gal else "is"
+            length_s = (stop - first) / channel.rate_hz
+            faults.append(f"{verb} flat for {length_s:.1f} s from {channel.when(first)}")
+            cuts.append((max(0, first - channel.samples(_RUN_UP_S) * bool(jump_gal)), stop))
+    for first, stop in cuts:
+        gal[first:stop] = np.nan
+    channel.report(faults, "left out")
+
+
+def _jump_gal(channel: CheckedChannel, first: int) -> float:
+    """The size of a jump into a flat stretch that is far beyond the motion before it."""
+    run_up = channel.samples(_RUN_UP_S)
+    before = channel.part(first - run_up - channel.samples(1), first - run_up)
+    if len(before) < 2:
+        return 0.0
+    jump_gal = float(np.abs(channel.part(first - run_up, first + 1) - before.mean()).max())
+    usual_gal = max(float(np.ptp(before)) / 2, _QUIET_QUANTA * channel.quantum_gal)
+    return jump_gal if jump_gal > _JUMP_RATIO * usual_gal else 0.0
+
+
+def _is_halted(channel: CheckedChannel, first: int, stop: int) -> bool:
+    """A short standstill in brisk motion. At an extreme it is clipping, whose samples stay."""
+    before = channel.part(first - _HALT_SAMPLES, first + 1)
+    if stop - first < _HALT_SAMPLES or len(before) < 3:
+        return False
+    is_brisk = np.median(np.abs(np.diff(before))) > _CLIPPED_QUANTA * channel.quantum_gal / 4
+    return bool(is_brisk and np.nanmin(channel.gal) < channel.gal[first] < np.nanmax(channel.gal))
+
+
+def _is_stuck(channel: CheckedChannel, first: int, stop: int) -> bool:
+    """Ground may start to move at once, but it never stops at once."""
+    value_gal, second = channel.gal[first], channel.samples(1, least=10)
+    quiet_gal = _QUIET_QUANTA * channel.quantum_gal
+    before = channel.part(first - second, first + 1)
+    if len(before) < 3:
+        # It begins flat. That is rest, unless it lies far off, or ends in the midst of shaking.
+        rest = channel.part(stop, len(channel.gal))
+        if not len(rest):
+            return False
+        is_far = abs(value_gal - rest.mean()) > max(quiet_gal, rest.std())
+        return bool(
+            is_far or np.ptp(np.r_[value_gal, rest[:10]]) > max(quiet_gal, np.ptp(rest) / 10)
+        )
+    swing_gal = float(np.ptp(before))
+    if swing_gal <= quiet_gal:
+        return False  # a coarse sensor on quiet ground
+    away_gal = np.abs(before - value_gal)
+    has_faded = away_gal[-6:-1].mean() < _FADED_SHARE * away_gal.mean()
+    is_at_rest = abs(value_gal - np.nanmedian(channel.gal[: first + 1])) < 0.1 * swing_gal
+    return not (has_faded and is_at_rest)
+
+
+def find_clipping(channel: CheckedChannel) -> None:
+    """The samples stay: the truth is at least as large."""
+    gal = channel.gal
+    extremes = (float(np.fmax.reduce(gal)), float(np.fmin.reduce(gal)))
+    hits = [is_hit for extreme in extremes if np.count_nonzero(is_hit := gal == extreme) > 1]
+    clipped = [is_hit for is_hit in hits if _is_clipped(channel, is_hit, extremes)]
+    if clipped:
+        indices = np.flatnonzero(np.logical_or.reduce(clipped))
+        channel.clipped = int(indices[0]), int(indices[-1])
+        fault = f"is clipped in {len(indices)} samples from {channel.when(int(indices[0]))}"
+        channel.report([fault], "the motion was stronger")
+
+
+def _is_clipped(channel: CheckedChannel, is_hit: np.ndarray, extremes: tuple[float, float]) -> bool:
+    swing_gal, quantum_gal = (extremes[0] - extremes[1]) / 2, channel.quantum_gal
+    if is_hit.sum() < _CLIPPED_SAMPLES or swing_gal < _CLIPPED_QUANTA * quantum_gal:
+        return False
+    runs = np.array([run for run in stretches(is_hit) if run[0] > 0], int).reshape(-1, 2)
+    entries_gal = np.nan_to_num(np.abs(channel.gal[runs[:, 0]] - channel.gal[runs[:, 0] - 1]))
+    lengths = runs[:, 1] - runs[:, 0]
+    is_plateau = (lengths >= _CLIPPED_SAMPLES) & (lengths < channel.samples(_FLAT_S, least=10))
+    # A smooth peak creeps into its top, and a steady sine comes to it the same way each time.
+    is_steep = (is_plateau & (entries_gal > _QUIET_QUANTA * quantum_gal)).any()
+    chance_gal = max(4 * math.sqrt(2 * quantum_gal * swing_gal), swing_gal / 100)
+    return bool(is_steep or (len(runs) >= _CLIPPED_SAMPLES and np.ptp(entries_gal) > chance_gal))

@@ -1,0 +1,102 @@
+"""Operators' actions, from a form or as JSON."""
+
+import hashlib
+import re
+
+import msgspec
+from fastapi import APIRouter, Response
+from starlette.exceptions import HTTPException
+
+from center.console.request_context import RequestContext, Requested, as_json
+from center.operate.actions.context import (
+    Action,
+    ActionContext,
+    ActionResult,
+    as_sentence,
+    parsed,
+    perform,
+)
+from center.operate.actions.control import CommandAction
+from center.operate.actions.stations import DescribeAction
+from center.operate.actions.table import ACTIONS
+from center.store.store import Store
+
+router = APIRouter()
+
+_ANSWER = "answered"  # every form of the console has this field
+_FIELDS_OF_COMMANDS = {"settings": "set", "start": "fetch", "end": "fetch"}
+
+
+@router.post("/api/actions/{name}")
+def api_action(context: Requested, name: str) -> Response:
+    try:
+        values = msgspec.json.decode(context.body or b"{}")
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise HTTPException(400, f"the body is no JSON: {error}") from None
+    return as_json(_perform(context, parsed(_kind(name), values)))
+
+
+@router.post("/actions/{name}")
+def form_action(context: Requested, name: str) -> Response:
+    kind, form = _kind(name), context.form
+    action = parsed(kind, _values(kind, form))
+    if _ANSWER in form and (response := _question(context, action, form)):
+        return response
+    words = context.translator.message(_perform(context, action).message)
+    return (
+        as_json({"message": words})
+        if context.wants_json
+        else context.page("notice.html", why=words)
+    )
+
+
+def _kind(name: str) -> type[Action]:
+    if name not in ACTIONS:
+        raise HTTPException(404, f"there is no action {name}")
+    return ACTIONS[name]
+
+
+def _perform(context: RequestContext, action: Action) -> ActionResult:
+    with context.store() as store:
+        return perform(_action_context(context, store), action)
+
+
+def _action_context(context: RequestContext, store: Store) -> ActionContext:
+    who = context.require_operator().name
+    return ActionContext(
+        store, context.settings, who, context.now_ns, context.address, not context.is_api
+    )
+
+
+def _question(context: RequestContext, action: Action, form: dict[str, str]) -> Response | None:
+    """None once the form answers just this question. If things have moved on, it is asked anew."""
+    with context.store() as store:
+        question = action.question(_action_context(context, store))
+    digest = hashlib.sha256("\n".join(question).encode()).hexdigest()
+    if not question or form[_ANSWER] == digest:
+        return None
+    sentences = [
+        as_sentence(context.translator.message(text), context.translator.language)
+        for text in question
+    ]
+    if context.wants_json:
+        return as_json({"question": "\n".join(sentences), _ANSWER: digest})
+    return context.page("question.html", sentences=sentences, fields=form | {_ANSWER: digest})
+
+
+def _values(kind: type[Action], form: dict[str, str]) -> dict[str, object]:
+    """A form sends every field, also those that are empty or hidden."""
+    values: dict[str, object] = {}
+    for key, text in form.items():
+        is_idle = kind is CommandAction and _FIELDS_OF_COMMANDS.get(key) not in (
+            None,
+            form.get("action"),
+        )
+        if key in ("csrf", _ANSWER) or is_idle or not (text.strip() or kind is DescribeAction):
+            continue
+        values[key] = text.replace("\r\n", "\n")
+        if key == "stations":
+            values[key] = re.findall(r"[^,、\s]+", text)
+        elif key == "settings":
+            values[key] = [line.strip() for line in text.splitlines() if line.strip()]
+    return values

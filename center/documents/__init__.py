@@ -1,0 +1,1 @@
+"""The JSON documents that commands print and the console serves. Their keys are public."""

@@ -1,1 +1,0 @@
-"""Figures, by Matplotlib. Each function takes numbers and gives a figure."""

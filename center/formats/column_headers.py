@@ -1,0 +1,148 @@
+"""Where a table's numbers begin, and what its header says of each column. A title says nothing."""
+
+import re
+from datetime import UTC, tzinfo
+
+import msgspec
+
+from center.formats.options import Options
+from center.formats.record import JST
+from center.formats.source import Source
+from center.formats.tables import numbers
+from center.formats.units import cms_per_unit, gal_per_unit
+from common.block import COMPONENTS
+
+_HEADER_LINES = 200
+_FEWEST_ROWS = 5
+_LINES_UNDER_HEADER = 5
+_LONGEST_HEAD_WORDS = 4
+_COMPONENT_WORDS = (
+    re.compile(r"ns|n|north|[behs][nlgh]n|.*南北.*"),
+    re.compile(r"ew|e|east|[behs][nlgh]e|.*東西.*"),
+    re.compile(r"ud|[uv]|up|vertical|(a|acc|accel)?z|[behs][nlgh]z|.*上下.*"),
+)
+_AXIS_WORD = re.compile(r"(?:a|acc|accel)?([xy])")
+_TIME_WORDS = {"t", "time", "timestamp", "datetime", "date", "sec", "seconds", "時刻", "時間"}
+_SECONDS_PER_UNIT = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6}
+_ZONES = {"utc": UTC, "jst": JST}
+
+
+class ColumnLayout(msgspec.Struct):
+    components: dict[int, int]  # by column
+    units: dict[int, str]
+    width: int
+    time: int | None = None
+    seconds_per_unit: float = 1.0
+    zone: tzinfo | None = None
+    notes: tuple[str, ...] = ()
+
+
+def first_data_line(lines: list[str]) -> int | None:
+    numbered = enumerate(lines[: 2 * _HEADER_LINES])
+    filled = [(i, line) for i, line in numbered if line.strip(',;|" \t')][:_HEADER_LINES]
+    dialect = numbers.sniff([line for _, line in filled[-20:]])
+    shares = [dialect.data_share(line) * (not numbers.is_skipped(line)) for _, line in filled]
+    for at, (_, line) in enumerate(filled):
+        if not shares[at] and _is_header(_heads(line, dialect)):
+            under = range(at + 1, min(at + 1 + _LINES_UNDER_HEADER, len(filled)))
+            if (first := next((i for i in under if shares[i] > 0.3), None)) is not None:
+                return filled[first][0]
+    widths = [len(dialect.cells(line.rstrip(",; \t"))) for _, line in filled]
+    for at in range(len(filled) - _FEWEST_ROWS + 1):
+        following = slice(at + 1, at + 2 * _FEWEST_ROWS)
+        is_like_the_rest = shares[at] == 1 and widths[at] in widths[following]
+        if is_like_the_rest and shares[following].count(1) >= _FEWEST_ROWS - 1:
+            # A damaged first row must not pass for a title.
+            while at and shares[at - 1] > 0.5 and widths[at - 1] >= max(2, widths[at] - 1):
+                at -= 1
+            return filled[at][0]
+    return None
+
+
+def lay_out(above: list[str], rows: numbers.Rows, options: Options, source: Source) -> ColumnLayout:
+    used = rows.used_columns()
+    heads = _header(above, rows.dialect, used)
+    layout = ColumnLayout({}, {}, max(len(heads), max(used, default=0) + 1))
+    has_axes = False
+    for column, head in enumerate(heads):
+        words = _words(head)
+        if unit := _unit(head):
+            layout.units[column] = unit
+        if _TIME_WORDS & set(words) and layout.time is None:
+            layout.time = column
+            layout.seconds_per_unit = min(_SECONDS_PER_UNIT.get(word, 1.0) for word in words)
+            layout.zone = next(filter(None, map(_ZONES.get, words)), None)
+        elif (component := _component(head)) is not None:
+            if component in layout.components.values():
+                raise source.error(f"two columns are named {COMPONENTS[component]}")
+            layout.components[column] = component
+            has_axes |= any(map(_AXIS_WORD.fullmatch, words))
+    if layout.components and not (has_axes and options.components):
+        layout.notes = ("the horizontals' azimuths are unknown; x is taken as NS",) * has_axes
+        return layout
+    order = options.components or (0, 1, 2)
+    columns = [column for column in used if column != layout.time]
+    if len(columns) == len(order) + 1 and layout.time is None:
+        layout.time = columns.pop(0)
+    if len(columns) != len(order):
+        raise source.error(
+            f"{len(columns)} columns of values; "
+            "name them NS, EW and UD in a header, or with --components"
+        )
+    layout.components = dict(zip(columns, order, strict=True))
+    layout.notes = ("its columns are taken as NS, EW and UD",) * (not options.components)
+    return layout
+
+
+def _header(above: list[str], dialect: numbers.Dialect, used: list[int]) -> list[str]:
+    """Each column's head, with its unit from a line of units under it."""
+    lines = [_heads(line, dialect) for line in above if line.strip(',;|" \t')]
+    lines = lines[-1 - _LINES_UNDER_HEADER :]
+    named = [at for at, heads in enumerate(lines) if _is_header(heads)]
+    if not named:
+        heads = lines[-1] if lines else []
+        fits = [i for i, head in enumerate(heads) if head] == used
+        return heads if fits and all(len(_words(h)) <= _LONGEST_HEAD_WORDS for h in heads) else []
+    heads = lines[named[-1]]
+    for units in lines[named[-1] + 1 :]:
+        if len(units) >= len(heads) and any(_known(unit.strip("()[]")) for unit in units):
+            return [f"{h}({u.strip('()[]')})" for h, u in zip(heads, units, strict=False)]
+    return heads
+
+
+def _heads(line: str, dialect: numbers.Dialect) -> list[str]:
+    line = re.sub(r" +(?=[(\[])", "", line.lstrip("# "))
+    return numbers.Dialect(dialect.separator).cells(line)
+
+
+def _is_header(heads: list[str]) -> bool:
+    return len({_component(head) for head in heads} - {None}) > 1
+
+
+def _words(head: str) -> list[str]:
+    joined = re.sub(r"\b([neu])-([swd])\b", r"\1\2", head.lower())
+    return [word for word in re.split(r"[\s_.:()\[\]]+", joined) if word]
+
+
+def _component(head: str) -> int | None:
+    words = _words(re.sub(r"[(\[].*", "", head)) or _words(head)
+    for word in [*words, *_words(head)] if len(words) <= _LONGEST_HEAD_WORDS else ():
+        if axis := _AXIS_WORD.fullmatch(word):
+            return "xy".index(axis[1])
+        for component, pattern in enumerate(_COMPONENT_WORDS):
+            if pattern.fullmatch(word):
+                return component
+    return None
+
+
+def _known(unit: str) -> str | None:
+    return unit if gal_per_unit(unit) or cms_per_unit(unit) else None
+
+
+def _unit(head: str) -> str | None:
+    """All that is in brackets, or the last word. `(0.01 gal)` is no unit that is known."""
+    if inside := re.search(r"[(\[](.*)[)\]]", head):
+        return _known(inside[1])
+    *before, last = re.split(r"[\s_]+", head)
+    is_scaled = any(re.search(r"\d|^(milli|micro)", word.lower()) for word in before[-1:])
+    return None if is_scaled else _known(last)

@@ -1,0 +1,233 @@
+"""A table with named columns, as a spreadsheet saves it."""
+
+import csv
+import io
+import logging
+import re
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from center.formats import text
+from center.formats.source import FormatError, Source
+from center.formats.tables.numbers import is_skipped
+from center.formats.writers.spreadsheet import unquoted
+from center.geo import Position
+
+log = logging.getLogger(__name__)
+
+LARGEST_SHEET_BYTES = 32 * 2**20
+_LONGEST_HEAD = 200  # the search for its brackets is quadratic
+_TITLE_ROWS = 50
+_NAMES = {
+    "station": "station code stationcode stationid sta id sitecode 観測点コード 観測点 コード",
+    "lat": "lat latitude stationlat 緯度 北緯",
+    "lon": "lon long lng longitude stationlon stationlong 経度 東経",
+    "name": "name stationname sitename facility facilityname 観測点名 名称 施設名 名前",
+    "azimuth": "azimuth 方位",
+    "service": "service",
+    "status": "status",
+    "network": "network",
+    "sensor": "sensor",
+    "intensity_raw": "intensityraw",
+    "intensity": "intensity jmaintensity 計測震度 計測震度相当値",
+    "pga": "pga pgagal 最大加速度",
+    "pgv": "pgv pgvcms 最大速度",
+    "si": "si sicms si値",
+    "avs30": "avs30 vs30 avs avs30ms vs30ms",
+    "landform": "landform 地形 地形分類 微地形",
+    "elevation": "elevation elevationm 標高",
+    "sensor_depth": "sensordepth sensordepthm 設置深度",
+    "floor": "floor 階 設置階",
+    "ground_level": "groundlevel",
+    "mesh": "mesh meshcode メッシュ メッシュコード",
+    "bottom": "bottom bottomm depth depthm 下端深度 深度",
+    "vs": "vs vsms s波速度",
+    "vp": "vp vpms p波速度",
+    "soil": "soil soiltype 土質 土質名 土質区分",
+    "n_value": "n nvalue n値",
+    "density": "density densitygcm3 密度",
+    "hv": "meanamplitude",
+}
+_FIELDS = {name: field for field, names in _NAMES.items() for name in names.split()}
+_SUMS = ("total", "合計", "計")
+_MISSING = {"", "-", "--", "–", "—", "ー", "nan", "na", "n/a", "#n/a", "null", "none", "欠測"}
+_DEGREES = re.compile(
+    r"([NSEW])? *([+-])?(\d+(?:\.\d+)?) *(?:[°度o: ] *(?:(\d+(?:\.\d+)?) *['′分: ]? *"
+    r"(?:(\d+(?:\.\d+)?) *(?:\"|''|′′|秒)?)?)?)? *([NSEW])?"
+)
+_LONGEST_DEGREES = 60  # the pattern is slow on a long run of digits
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
+
+Line = tuple[int, list[str]]  # its number, and its cells
+
+
+class Row(msgspec.Struct, frozen=True):
+    source: Source
+    line: int
+    cells: dict[str, str]  # by field
+    has_decimal_comma: bool
+
+    def error(self, what: str) -> FormatError:
+        return self.source.error(what, self.line)
+
+    def code(self) -> str:
+        cell = plain(self.cells.get("station", ""))
+        return re.sub(r'^(?:="(.*)"|\'(.*))$', r"\1\2", cell)
+
+    def words(self, field: str) -> str | None:
+        return " ".join(unquoted(self.cells.get(field, "")).split()) or None
+
+    def number(self, field: str) -> float | None:
+        cell = plain(self.cells.get(field, "")).lstrip("'")
+        if cell.lower() in _MISSING:
+            return None
+        cell = re.sub(r"(?<=\d) (?=\d{3}\b)", "", cell)
+        if _THOUSANDS.fullmatch(cell) and not self.has_decimal_comma:
+            cell = cell.replace(",", "")
+        elif self.has_decimal_comma and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", cell):
+            cell = cell.replace(".", "")
+        if (value := text.parse_number(cell)) is None:
+            raise self.error(f"{field} is {cell[:40]!r}, and must be a number")
+        return value
+
+    def degrees(self, field: str, sides: str = "") -> float:
+        cell = self.cells.get(field, "")
+        if (value := _parse_degrees(cell, sides)) is None:
+            raise self.error(f"{field} is {cell[:40]!r}, and must be degrees such as 38.25")
+        return value
+
+    def position(self) -> Position | None:
+        """None where it is empty or 0, 0, which stands for unknown."""
+        if all(plain(self.cells.get(field, "")).lower() in _MISSING for field in ("lat", "lon")):
+            return None
+        try:
+            return known_position(self.degrees("lat", "NS"), self.degrees("lon", "EW"))
+        except ValueError as error:
+            raise self.error(str(error)) from None
+
+
+class Sheet(msgspec.Struct, frozen=True):
+    source: Source
+    head_line: int
+    heads: list[str]
+    lines: list[Line]
+
+    def columns(self, wanted: Callable[[str], str | None]) -> dict[str, int]:
+        """Each field's column. `wanted` gives the field of a head, or None."""
+        columns: dict[str, int] = {}
+        for index, head in enumerate(self.heads):
+            field, key = wanted(head), plain(head).lower()
+            if field in columns:
+                other = self.heads[columns[field]]
+                if field != "station" or plain(other).lower() == key:
+                    words = f"the columns {other!r} and {head!r} mean the same"
+                    raise self.source.error(words, self.head_line)
+                # With both `station` and `code`, the first is a name; an `id` is a row number.
+                if "code" in key or "コード" in key or plain(other).lower() == "id":
+                    columns[field] = index
+            elif field:
+                columns[field] = index
+        return columns
+
+    def named(self, *fields: str) -> dict[str, int]:
+        return self.columns(lambda head: field_of(head) if field_of(head) in fields else None)
+
+    def rows(self, columns: dict[str, int]) -> list[Row]:
+        """Without comments and totals."""
+        width, table = len(self.heads), []
+        for line, cells in self.lines:
+            if cells[0].startswith("#") and is_skipped(cells[0]):
+                continue
+            if any(cells[width:]):
+                words = f"{len(cells)} cells under {width} columns; is a comma unquoted?"
+                raise self.source.error(words, line)
+            values = {field: "".join(cells[at : at + 1]) for field, at in columns.items()}
+            if any(plain(cell).lower() in _SUMS for cell in (cells[0], values.get("station", ""))):
+                log.info("%s: line %d is a total, and is passed over", self.source.name, line)
+            elif any(values.values()):
+                table.append((line, values))
+        commas = any("," in values.get("lat", values.get("bottom", "")) for _, values in table)
+        return [Row(self.source, line, values, commas) for line, values in table]
+
+
+def read_sheet(path: Path, is_head: Callable[[set[str]], bool], needed: str) -> Sheet:
+    """`is_head` is given the fields that a row names, and `needed` says that in words."""
+    return parse_sheet(read_text(path), Source(str(path), path), is_head, needed)
+
+
+def read_text(path: Path, largest_bytes: int = LARGEST_SHEET_BYTES) -> str:
+    source = Source(str(path), path)
+    if source.head().startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise source.error("a spreadsheet's own format is not read; save it as CSV")
+    if path.stat().st_size > largest_bytes:
+        raise source.error(f"a table may be up to {largest_bytes / 2**20:g} MiB")
+    return text.decode(source.read())
+
+
+def parse_sheet(
+    content: str, source: Source, is_head: Callable[[set[str]], bool], needed: str
+) -> Sheet:
+    for separator in (",", ";", "\t", "|", " "):
+        lines = _lines(content, separator, source)
+        for at, (line, cells) in enumerate(lines[:_TITLE_ROWS]):
+            if is_head(set(filter(None, map(field_of, cells)))):
+                return Sheet(source, line, cells, [x for x in lines[at + 1 :] if x[1] != cells])
+    raise source.error(f"no row names the columns {needed}")
+
+
+def _lines(content: str, separator: str, source: Source) -> list[Line]:
+    reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
+    try:
+        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise source.error(f"not CSV: {error}", reader.line_num) from None
+    return [(line, cells) for line, cells in lines if any(cells)]
+
+
+def plain(cell: str) -> str:
+    """Without full-width forms and invisible characters."""
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFKC", cell)
+        cell = "".join(c for c in cell if unicodedata.category(c) not in ("Cf", "Cc"))
+    return cell.strip()
+
+
+def field_of(head: str) -> str | None:
+    head = re.sub(r"[(\[].*?[)\]]|_deg$", "", plain(head[:_LONGEST_HEAD]).lower())
+    return _FIELDS.get(re.sub(r"[\W_]", "", head))
+
+
+def unit_of(head: str) -> str:
+    """In its brackets, or at its end as in pgv_cms; empty if it has none."""
+    head = plain(head[:_LONGEST_HEAD]).lower()
+    found = re.search(r"[(\[](.*?)[)\]]", head) or re.search(r"[\W_]*(cm/?s|gal)\W*$", head)
+    return found[1].strip() if found else ""
+
+
+def known_position(lat: float, lon: float) -> Position | None:
+    """Raises ValueError for one that cannot be."""
+    if abs(lat) > 90 or abs(lon) > 360:
+        hint = "; are latitude and longitude swapped?" * (abs(lon) <= 90 < abs(lat) <= 360)
+        raise ValueError(f"latitude {lat:g} and longitude {lon:g} are no place on Earth{hint}")
+    return None if lat == lon == 0 else (lat, lon - 360 * round(lon / 360))
+
+
+def _parse_degrees(cell: str, sides: str) -> float | None:
+    """Decimal, or with minutes and seconds; `sides` are its two letters, the positive first."""
+    cell = plain(cell).lstrip("'")
+    if (number := text.parse_number(cell)) is not None:
+        return number
+    if len(cell) > _LONGEST_DEGREES:
+        return None
+    match = _DEGREES.fullmatch(cell.replace(",", ".").upper().replace("O", "o"))
+    if match is None:
+        return None
+    side, minutes, seconds = match[1] or match[6], float(match[4] or 0), float(match[5] or 0)
+    is_split_number = match[4] and not (side or match[5] or re.search("[°度o:]", cell))
+    if is_split_number or max(minutes, seconds) >= 60 or (side and (side not in sides or match[2])):
+        return None
+    value = float(match[3]) + minutes / 60 + seconds / 3600
+    return -value if match[2] == "-" or (side and side == sides[1]) else value

@@ -1,0 +1,1 @@
+"""What operators do, and what keeps a center going: actions, drills, updates and upkeep."""

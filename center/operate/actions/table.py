@@ -1,0 +1,26 @@
+"""The actions by name. The console and the API offer these, and change nothing in any other way."""
+
+from center.operate.actions import control, drills, hypocentres, review, stations
+from center.operate.actions.context import Action, name_of
+
+_KINDS = (
+    control.CommandAction,
+    control.CancelAction,
+    control.RevokeKeyAction,
+    control.HaltUpdateAction,
+    review.OverruleAction,
+    review.ConfirmAction,
+    review.DismissAction,
+    review.MergeAction,
+    review.SplitAction,
+    review.PublishAction,
+    hypocentres.HypocentreAction,
+    hypocentres.RemoveHypocentreAction,
+    hypocentres.BulletinAction,
+    stations.DescribeAction,
+    stations.EditStationAction,
+    drills.DrillAction,
+    drills.EndDrillAction,
+    drills.TestAlertAction,
+)
+ACTIONS: dict[str, type[Action]] = {name_of(kind): kind for kind in _KINDS}

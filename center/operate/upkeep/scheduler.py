@@ -1,0 +1,129 @@
+"""Keeps a product of each event up to date: its report, or its published set.
+
+Each is made by a process of its own, so that the memory goes back and no event can stop the rest.
+"""
+
+import logging
+import shutil
+import subprocess
+import threading
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from center.documents.events import EventState, EventSummary
+from center.errors import StoreError
+from center.processes.table import process_command
+from center.products.automatic import Product
+from center.store.store import Store
+
+log = logging.getLogger(__name__)
+
+_TURN_S = 0.5
+_RECENT, _ALL_EVERY_S = 100, 60.0
+_LONGEST_S, _RETRY_S = 900.0, 600.0
+_CROWD = 300  # stations; a larger event gets its product less often while it is open
+_GIVING_WAY_S = 3.0  # in which another product of a new revision is begun
+_LEAST_FREE_BYTES = 2**30
+
+
+class ProductScheduler:
+    def __init__(self, store: Store, product: Product) -> None:
+        self._store, self._product = store, product
+        self._failed: dict[tuple[str, int], float] = {}
+        self._seen_s: dict[tuple[str, int], float] = {}
+        self._open_since_s: dict[str, float] = {}
+        self._confirmed: set[str] = set()
+        self._all_at_s = 0.0
+
+    def due(self, now_s: float, is_another_busy: bool = False) -> EventSummary | None:
+        """The newest. A revision must have stood for a turn, as late data comes in bursts."""
+        is_thorough = now_s >= self._all_at_s
+        summaries = self._store.events.summaries(False, -1 if is_thorough else _RECENT)
+        before, self._confirmed = self._confirmed, {s.id for s in summaries[-_RECENT:]}
+        if self._product.tidy and (is_thorough or before - self._confirmed):
+            self._product.tidy(self._store)
+        were_open = set(self._open_since_s)
+        open_ids = (s.id for s in summaries if s.state is EventState.OPEN)
+        self._open_since_s = {key: self._open_since_s.get(key, now_s) for key in open_ids}
+        wanting = [s for s in reversed(summaries) if self._wants(s, now_s)]
+        if is_thorough and not wanting:
+            self._all_at_s = now_s + _ALL_EVERY_S
+        keys = [(summary.id, summary.revision) for summary in wanting]
+        self._seen_s = {key: self._seen_s.get(key, now_s) for key in keys}
+
+        def is_ripe(summary: EventSummary) -> bool:
+            stood_s = now_s - self._seen_s[summary.id, summary.revision]
+            if self._product.gives_way and summary.triggered_stations > _CROWD:
+                is_held_up = is_another_busy or self._store.events.is_active(summary.id)
+                return stood_s >= _GIVING_WAY_S and not is_held_up
+            return stood_s > 0 or summary.id in were_open | set(self._open_since_s)
+
+        return next(filter(is_ripe, wanting), None)
+
+    def finished(self, summary: EventSummary, now_s: float, has_failed: bool) -> None:
+        if summary.id in self._open_since_s:
+            self._open_since_s[summary.id] = now_s
+        self._failed = {key: at_s for key, at_s in self._failed.items() if now_s < at_s + _RETRY_S}
+        if has_failed:
+            self._failed[summary.id, summary.revision] = now_s
+
+    def _wants(self, summary: EventSummary, now_s: float) -> bool:
+        every_s, since_s = self._product.open_every_s, self._open_since_s.get(summary.id)
+        crowding = max(1, summary.triggered_stations / _CROWD)
+        if since_s is not None and (every_s is None or now_s < since_s + every_s * crowding):
+            return False
+        failed_s = self._failed.get((summary.id, summary.revision), -_RETRY_S + now_s)
+        return now_s >= failed_s + _RETRY_S and self._product.is_due(summary)
+
+
+def start_schedulers(
+    folder: Path, products: Iterable[Product], stop: threading.Event
+) -> list[threading.Thread]:
+    """Threads, as they do little but wait for their makers."""
+    busy = set[str]()
+    threads = [
+        threading.Thread(target=_run_scheduler, args=(folder, product, busy, stop), daemon=True)
+        for product in products
+    ]
+    for thread in threads:
+        thread.start()
+    return threads
+
+
+def _run_scheduler(folder: Path, product: Product, busy: set[str], stop: threading.Event) -> None:
+    with Store(folder) as store:
+        scheduler, trouble = ProductScheduler(store, product), None
+        while not stop.is_set():
+            try:
+                busy.discard(product.role)
+                if summary := scheduler.due(time.monotonic(), bool(busy)):
+                    busy.add(product.role)
+                    failure = _make(store, product.role, summary, stop)
+                    scheduler.finished(summary, time.monotonic(), failure is not None)
+                    if failure and not stop.is_set():
+                        log.error("%s", failure)
+                    store.note_trouble(product.role, failure)
+                    continue
+            except (StoreError, OSError) as error:
+                if str(error) != trouble:
+                    log.error("each %s waits: %s", product.role, trouble := str(error))
+            time.sleep(_TURN_S)
+
+
+def _make(store: Store, role: str, summary: EventSummary, stop: threading.Event) -> str | None:
+    """Why it failed. That of an open event gives way once the event is final."""
+    folder, event = store.folder, summary.id
+    if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
+        return f"event {event} gets no {role} while under 1 GiB is free; the samples need it"
+    deadline_s = time.monotonic() + _LONGEST_S
+    with subprocess.Popen(process_command(role, folder, event), stdin=subprocess.PIPE) as maker:
+        while maker.poll() is None:
+            if stop.is_set() or time.monotonic() > deadline_s:
+                maker.kill()
+            if summary.state is EventState.OPEN and store.events.is_final(event):
+                maker.kill()
+                return None
+            time.sleep(0.1)
+    failure = f"the {role} of event {event} failed, and is tried again in ten minutes"
+    return failure if maker.returncode else None

@@ -1,1 +1,0 @@
-"""Outlets that pass samples on as they are stored."""

@@ -1,0 +1,1 @@
+"""Decides who must be told what, words each alert, and delivers it."""

@@ -1,0 +1,118 @@
+"""The process that answers the other center, watches it, and at a standby copies its stations."""
+
+import logging
+import threading
+from pathlib import Path
+
+import zmq
+
+from center.collect.curve_socket import KeyAuthenticator, listen
+from center.collect.stations.history import note_amendment
+from center.outlets.partner import messages, responses
+from center.outlets.partner.client import PartnerClient
+from center.outlets.partner.messages import PartnerError
+from center.processes.heartbeat import beat
+from center.processes.loop import run_loop
+from center.settings import KEY_FILE, CenterSettings
+from center.store.stations import KEYS_CHANGED, Enrolment
+from center.store.store import Store
+from common.errors import YureError
+from common.keys import load_key
+from common.utc import Clock
+
+log = logging.getLogger(__name__)
+
+_LOOK_S, _PATIENCE_S = 2.0, 5.0
+_LARGEST_QUESTION_BYTES = 4096
+
+
+def run_partner(
+    folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event
+) -> None:
+    watcher = threading.Thread(target=_watch, args=(folder, settings, stop), daemon=True)
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
+    try:
+        gate, server, poller = KeyAuthenticator(context), context.socket(zmq.REP), zmq.Poller()
+        server.maxmsgsize = _LARGEST_QUESTION_BYTES
+        listen(server, settings.partner.bind, load_key(folder / KEY_FILE).secret, "partner.bind")
+        poller.register(gate.socket, zmq.POLLIN)
+        poller.register(server, zmq.POLLIN)
+        watcher.start()
+        with Store(folder) as store:
+            while not stop.is_set() and watcher.is_alive():
+                beat()
+                poller.poll(200)
+                gate.answer(lambda key, _: "partner" if key == settings.partner.key else None)
+                if server.poll(0):
+                    asked = server.recv_multipart()[0]
+                    server.send(messages.encode(_answer(store, settings, asked, clock.now_ns())))
+    finally:
+        context.destroy(linger=0)
+
+
+def _answer(store: Store, settings: CenterSettings, frame: bytes, now_ns: int) -> object:
+    try:
+        question: messages.Question = messages.decode(frame, messages.Question)  # type: ignore[arg-type]
+        match question:
+            case messages.AskStatus():
+                return responses.partner_status(store, settings, now_ns)
+            case messages.AskStations():
+                return responses.partner_stations(store, question.known)
+            case messages.AskRecords():
+                return responses.records_of(store, question)
+            case messages.AskBlocks():
+                return responses.blocks_of(store, question)
+    except (YureError, OverflowError) as error:
+        return str(error)
+
+
+def _watch(folder: Path, settings: CenterSettings, stop: threading.Event) -> None:
+    role, known, said = settings.partner.role, "", None
+    with Store(folder) as store, PartnerClient(folder, settings.partner, _PATIENCE_S) as line:
+
+        def turn(_: float) -> None:
+            nonlocal known, said
+            try:
+                standing = line.ask(messages.AskStatus(), messages.PartnerStatus)
+                why = f"it is a {role} too" if standing.role == role else None
+                if role == "standby" and not why:
+                    roster = line.ask(messages.AskStations(known), messages.PartnerStations)
+                    adopt(store, roster.stations)
+                    known = roster.digest
+                    store.note_trouble("standby", unready(settings, standing))
+                why = why or next(iter(standing.troubles), None)
+            except PartnerError as error:
+                why = str(error)
+            if why != said:
+                log.warning("the other center: %s", (said := why) or "it is well")
+            store.note_trouble("partner", why and f"the other center is not well: {why}")
+
+        run_loop(turn, "the watch on the other center", _LOOK_S, stop)
+
+
+def unready(settings: CenterSettings, primary: messages.PartnerStatus) -> str | None:
+    if primary.recipients and not settings.alerts.rules:
+        return "this standby has no alert rules, so it cannot stand in; give it the primary's"
+    return None
+
+
+def adopt(store: Store, stations: list[Enrolment]) -> None:
+    """It only adds to the history, and takes no station away."""
+    known = {own.station.code: own for own in store.stations.enrolments()} if stations else {}
+    changed = [theirs for theirs in stations if theirs != known.get(theirs.station.code)]
+    if not changed:
+        return
+    with store.transaction():
+        for theirs in changed:
+            own = known.get(theirs.station.code)
+            # A station that has shown its next key here first is not set back.
+            is_ahead = own and own.station.key == theirs.next_key and not theirs.revoked_ns
+            # Nor is a key let in again, whose revocation a restored primary has forgotten.
+            is_shut_out = own and own.revoked_ns and own.station.key == theirs.station.key
+            store.stations.adopt(theirs, with_keys=not (is_ahead or is_shut_out))
+            store.count(KEYS_CHANGED)
+    for theirs in changed:
+        for amendment in theirs.station.amendments:
+            station = store.stations.find(theirs.station.code)
+            if station and amendment not in station.amendments:
+                note_amendment(store, station, amendment)

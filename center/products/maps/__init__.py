@@ -1,0 +1,1 @@
+"""Estimates between stations, as documents and as grids. `compute/maps` has the methods."""

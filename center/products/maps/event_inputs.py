@@ -1,0 +1,106 @@
+"""A stored event as the inputs of a map, with the array's past to learn from."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from center.choices import Quantity
+from center.compute.maps.learning import FEWEST_STATIONS
+from center.compute.maps.mapper import Inputs
+from center.compute.maps.observations import Observation, ObservationStatus, PointSource
+from center.documents.events import (
+    DataSource,
+    Event,
+    EventState,
+    EventStation,
+    Overruling,
+    ground_rows,
+)
+from center.documents.live import SURE_KM
+from center.documents.records import FileRecord, Status
+from center.formats.record import Record
+from center.formats.tables.observations import STANDINGS, without_strays
+from center.formats.tables.site_data import read_ground
+from center.geo import position_of
+from center.language import formatting
+from center.settings import CenterSettings
+from center.store.event_records import event_record
+from center.store.store import Store
+from common.utc import from_iso
+
+MOST_PAST_EVENTS = 60
+
+
+def observation_of(row: EventStation | FileRecord, name: str | None) -> Observation:
+    found = {quantity: getattr(row, quantity.key) for quantity in Quantity}
+    values = {
+        q: v for q, v in found.items() if v is not None and (v > 0 or q is Quantity.INTENSITY)
+    }
+    standing = STANDINGS[row.status]
+    if standing in (ObservationStatus.SILENT, ObservationStatus.REJECTED):
+        values = {}
+    elif not values:
+        has_sent = isinstance(row, FileRecord) or row.held_s
+        standing = ObservationStatus.REJECTED if has_sent else ObservationStatus.SILENT
+    position = position_of(row.lat, row.lon)
+    return Observation(
+        station=row.station, name=name, position=position, standing=standing, values=values
+    )
+
+
+def rows_that_count(event: Event) -> list[EventStation]:
+    """Not those of stations that were far away, retired or not yet there."""
+    return [row for row in event.stations if row.status is not Status.EXCLUDED or row.held_s]
+
+
+def event_title(event: Event) -> str:
+    labels = [label for label in formatting.event_labels(event) if label != EventState.FINAL]
+    moment = formatting.moment(event.first_trigger)
+    return ", ".join((f"{moment} UTC", f"revision {event.revision}", *labels))
+
+
+def event_records(store: Store, event: Event) -> Iterator[Record]:
+    """Not those that an operator has excluded."""
+    rows = (r for r in event.stations if r.held_s and r.overruled is not Overruling.EXCLUDE)
+    return filter(None, (event_record(store, event, row.station) for row in rows))
+
+
+def recent_events(store: Store) -> Iterator[Event]:
+    summaries = store.events.summaries(False, MOST_PAST_EVENTS)
+    return filter(None, (store.events.document(summary.id) for summary in summaries))
+
+
+def event_inputs(
+    store: Store, settings: CenterSettings, event: Event, site_files: Sequence[Path] = ()
+) -> Inputs:
+    names, rows = store.stations.names_at(from_iso(event.first_trigger)), _mapped_rows(event)
+    observations = [observation_of(row, names.get(row.station)) for row in rows]
+    source = None
+    if (stated := event.hypocentre) and (stated.error_km or 0) <= SURE_KM:
+        source = PointSource((stated.lat, stated.lon), stated.depth_km)
+    return Inputs(
+        without_strays(observations, f"event {event.id}"),
+        read_ground([*site_files, *(store.folder / name for name in settings.maps.site_files)]),
+        past_observations(store, event.first_trigger, event.source),
+        source,
+    )
+
+
+def past_observations(
+    store: Store, before: str, source: DataSource | None
+) -> list[list[Observation]]:
+    """A simulated earthquake teaches nothing about real ground."""
+    earlier = [
+        summary.id
+        for summary in store.events.summaries(unconfirmed=False)
+        if summary.first_trigger < before
+        and summary.state is EventState.FINAL
+        and (summary.source is DataSource.SIMULATION) == (source is DataSource.SIMULATION)
+        and sum(summary.status_counts.get(s, 0) for s in (Status.COMPLETE, Status.QUIET))
+        >= FEWEST_STATIONS
+    ]
+    events = filter(None, map(store.events.document, earlier[-MOST_PAST_EVENTS:]))
+    return [[observation_of(row, None) for row in _mapped_rows(event)] for event in events]
+
+
+def _mapped_rows(event: Event) -> list[EventStation]:
+    return ground_rows(rows_that_count(event))

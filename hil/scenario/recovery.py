@@ -1,0 +1,86 @@
+"""What a scenario's center goes through: a restore, a dug-out card, and long uptime."""
+
+import shutil
+from collections.abc import Iterator
+from functools import partial
+
+from center.documents.records import Status
+from center.store.store import Store
+from common.block import decode_head
+from common.spans import SpanSet
+from hil.rig import CENTER
+from hil.scenario.operator import EVER_S, Finding, backup_folder, run_yure
+from hil.scenario.script import ScenarioScript
+from hil.scenario.station import Action, ScenarioSetting
+from hil.usage import Usage, usages_of
+
+_GROWTH_MIB = 3.0  # of a process, as caches fill
+
+
+class CenterRecovery:
+    def __init__(self, stage: ScenarioSetting, script: ScenarioScript) -> None:
+        self._rig, self._script = stage.rig, script
+        self._found: list[Finding] = []
+        self._before: dict[str, list[Usage]] = {}
+        self._acked: dict[str, list[bytes]] = {}
+
+    def actions(self) -> Iterator[Action]:
+        if (at_s := self._script.restore_at_s) is not None:
+            yield at_s, self._restore
+        if (at_s := self._script.flat_from_s) is not None:
+            yield at_s, lambda: self._before.update(self._usages())
+        for station in self._script.stations:
+            if station.recover_at_s is not None:
+                yield station.recover_at_s, partial(self._recover, station.code)
+
+    def findings(self) -> Iterator[Finding]:
+        yield from self._found
+        for code, acked in self._acked.items():
+            held = list(self._rig.store.blocks.read(code, *EVER_S))
+            lacking = set(acked) - set(held)
+            doubled = len(held) - SpanSet(decode_head(b).span for b in held).blocks
+            found = f"of {len(acked)} blocks, {len(lacking)} lack and {doubled} are doubled"
+            yield code, "after the restore", bool(acked) and not (lacking or doubled), found
+        for name, after in self._usages().items() if self._before else ():
+            mib, files = (
+                sum(getattr(u, key) for u in after)
+                - sum(getattr(u, key) for u in self._before[name])
+                for key in ("resident_mib", "descriptors")
+            )
+            is_flat = mib <= _GROWTH_MIB * len(after) and files <= 0
+            yield name, "flat", is_flat, f"memory grew by {mib:.1f} MiB, and descriptors by {files}"
+
+    def _usages(self) -> dict[str, list[Usage]]:
+        return {name: usages_of(service.pid) for name, service in self._rig.services.items()}
+
+    def _restore(self) -> None:
+        rig = self._rig
+        rig.kill(CENTER)
+        self._acked = {code: list(rig.store.blocks.read(code, *EVER_S)) for code in rig.codes}
+        rig.store.close()
+        shutil.rmtree(rig.center)
+        error = run_yure("restore", backup_folder(rig, self._script.backups_at_s[0]), rig.center)
+        rig.store = Store(rig.center)
+        kept = sum(len(list(rig.store.blocks.read(code, *EVER_S))) for code in rig.codes)
+        forgotten = sum(map(len, self._acked.values())) - kept
+        self._found.append(
+            ("center", "restore", forgotten > 0, error or f"it forgot {forgotten} blocks")
+        )
+        rig.start(CENTER)
+
+    def _recover(self, code: str) -> None:
+        rig = self._rig
+        rig.kill(code)
+        before = rig.events(unconfirmed=True)
+        error = run_yure("recover", rig.center, rig.station_folder(code))
+        rows = [
+            (e, row) for e in before for row in e.stations if row.station == code and row.trigger
+        ]
+        is_partial = bool(rows) and all(row.status is Status.PARTIAL for _, row in rows)
+        is_revised = all((rig.store.events.revision(e.id) or 0) > e.revision for e, _ in rows)
+        found = ", ".join(
+            f"{row.status} at {row.intensity} in revision {e.revision}" for e, row in rows
+        )
+        self._found.append(
+            (code, "before its card", is_partial and is_revised and not error, error or found)
+        )
