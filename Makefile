@@ -1,9 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+USUAL := not acceptance and not campaign
+QUICK := tests/test_manual.py tests/test_promises.py tests/common tests/center/language \
+    tests/center/formats tests/center/collect/ingest tests/center/collect/stations \
+    tests/center/compute/measures tests/center/outlets/alerts tests/station_agent/test_ring.py
 
-.PHONY: help demo map test campaign surface lint bench
+.PHONY: help demo map quick test acceptance campaign translations surface lint bench
 help: ## List these tasks
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-13s %s\n", $$1, $$2 }' Makefile
 
 demo: .venv/.run ## Shake 20 stations with a simulated earthquake
 	$(BIN)/yure-demo
@@ -12,13 +16,22 @@ map: .venv/.run ## Draw the README's map, from the demo's report
 	out=$$(mktemp -d) && $(BIN)/yure-demo --out $$out --json > /dev/null && \
 	    cp $$out/center/reports/*/intensity.png docs/ && rm -r $$out
 
-test: .venv/.dev ## Run the tests
-	@$(BIN)/python -m compileall -q common station_agent center hil  # they start hundreds of processes
-	$(BIN)/pytest --numprocesses 2 --ignore tests/system -m 'not campaign'
-	$(BIN)/pytest tests/system -m 'not campaign'
+quick: .venv/.dev ## Run the quickest tests (about a minute)
+	$(BIN)/pytest --numprocesses 2 -m '$(USUAL)' $(QUICK)
 
-campaign: .venv/.dev ## Run the long tests: most scenarios, real records, an operator's night
+test: .venv/.dev ## Run the tests (under ten minutes)
+	@$(BIN)/python -m compileall -q common station_agent center hil  # they start hundreds of processes
+	$(BIN)/pytest --numprocesses 2 --ignore tests/system -m '$(USUAL)'
+	$(BIN)/pytest tests/system -m '$(USUAL)'
+
+acceptance: .venv/.dev ## Run the console in a browser, failover, check and the cited scenarios
+	$(BIN)/pytest -m acceptance
+
+campaign: .venv/.dev ## Run the long tests: the other scenarios, real records, rare nights
 	$(BIN)/pytest -m campaign
+
+translations: .venv/.dev ## Add new English texts to ja.po, and drop those that are gone
+	$(BIN)/python -m tests.translations
 
 surface: .venv/.dev ## Pin what is new in the public surface, and write the reference
 	$(BIN)/python -m tests.surface

@@ -69,7 +69,12 @@ def measure(acc_gal: ArrayLike, rate_hz: float) -> Measured:
     reasons = tuple(missing_reasons(samples, rate_hz))
     return measure_record(
         Record(
-            station="", start_ns=None, rate_hz=rate_hz, acc_gal=samples, sources=(), reasons=reasons
+            station="",
+            start_ns=None,
+            rate_hz=rate_hz,
+            acc_gal=samples,
+            sources=(),
+            reason_codes=reasons,
         )
     )
 

@@ -45,7 +45,7 @@ class Quantity(StrEnum):
 
     @property
     def sigma_key(self) -> str:
-        return f"{self}_sigma" + "_log10" * (self is not Quantity.INTENSITY)
+        return f"{self}_sigma" + ("_log10" if self is not Quantity.INTENSITY else "")
 
 
 class Mesh(StrEnum):

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
 from common.errors import UsageError
+from common.messages.message import Message, phrase
+from common.messages.reasons import Reason
 
 BOREHOLE = "borehole"  # as the name of a sensor, it is deep even if its depth is unknown
 SURFACE = "surface"
@@ -23,7 +25,15 @@ class Mounting(NamedTuple):
         for name, value in self._asdict().items():
             least, most = _LIMITS[name]
             if value is not None and not least <= value <= most:
-                raise UsageError(f"{name} {value:g} is not allowed; use {least} to {most}")
+                raise UsageError(
+                    phrase(
+                        "{name} {value:g} is not allowed; use {least} to {most}",
+                        name=name,
+                        value=value,
+                        least=least,
+                        most=most,
+                    )
+                )
         return self
 
 
@@ -56,10 +66,10 @@ def at_ground_level(sensors: Sequence[AnyMounted]) -> list[AnyMounted]:
     return [sensor for sensor in sensors if sensor.ground_level] or list(sensors)
 
 
-def place_note(depth_m: float | None, floor: int | None) -> str:
+def place_note(depth_m: float | None, floor: int | None) -> Message:
     """Of a sensor that is not at ground level."""
     if floor is not None and floor > _GROUND_FLOOR:
-        return f"it is on floor {floor}, not at ground level"
+        return Reason.ON_UPPER_FLOOR(floor=floor)
     if depth_m is None:
-        return "it is in a borehole, not at ground level"
-    return f"it is at a depth of {depth_m:g} m, not at ground level"
+        return Reason.IN_BOREHOLE()
+    return Reason.AT_DEPTH(depth_m=depth_m)

@@ -41,8 +41,8 @@ def serve(folder: Path, stop: threading.Event) -> None:
         with Store(folder) as store:
             _check_access(store, settings)
             enlist_followers(store, settings)
-            for name in store.troubles().keys() - {DAMAGE}:
-                store.note_trouble(name, None)
+            for name in store.alarms().keys() - {DAMAGE}:
+                store.set_alarm(name, None)
         if split_address(settings.ingest.bind)[1] == split_address(settings.console.bind)[1]:
             raise YureError(f"{folder}: ingest.bind and console.bind must have different ports")
         _check_port(settings.ingest.bind, "ingest.bind")

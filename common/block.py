@@ -93,13 +93,17 @@ def encode_block(block: Block) -> bytes:
     zigzag = ((steps << 1) ^ (steps >> 31)).astype("<i4")
     planes = zigzag.reshape(-1).view(np.uint8).reshape(-1, 4).T.tobytes()
     mask = b"" if whole else np.packbits(block.valid).tobytes()
-    doubts = _MISTIMED * head.mistimed | _CLIPPED * head.clipped | _DEAD_AXIS * head.dead_axis
+    doubts = (
+        (_MISTIMED if head.mistimed else 0)
+        | (_CLIPPED if head.clipped else 0)
+        | (_DEAD_AXIS if head.dead_axis else 0)
+    )
     body = _HEAD.pack(
         BLOCK_FORMAT,
-        _SHAKING * head.shaking
-        | _HAS_MASK * (not whole)
+        (_SHAKING if head.shaking else 0)
+        | (_HAS_MASK if not whole else 0)
         | doubts
-        | _OF_VELOCITY * head.of_velocity,
+        | (_OF_VELOCITY if head.of_velocity else 0),
         head.clock,
         head.origin,
         head.epoch,
@@ -175,7 +179,7 @@ def unpack_block(data: bytes) -> tuple[BlockHead, bytes]:
     """What passes this is a sound block."""
     head = decode_head(data)
     samples = 3 * head.rate_hz
-    size = 4 * samples + bool(data[1] & _HAS_MASK) * -(-samples // 8)
+    size = 4 * samples + (-(-samples // 8) if data[1] & _HAS_MASK else 0)
     try:
         raw = zlib.decompressobj(-zlib.MAX_WBITS).decompress(
             data[_HEAD.size : -_CRC.size], size + 1

@@ -48,6 +48,11 @@ def new_app(summary: str | None = None) -> typer.Typer:
     return app
 
 
+def example(line: str) -> str:
+    """An epilog for a command's help. The \\b keeps the line from being wrapped."""
+    return f"\b\nExample:\n  {line}"
+
+
 def run(command: Callable[[], object]) -> None:
     """Run a command; a failure that the user can act on becomes a message and an exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -64,10 +69,10 @@ def run(command: Callable[[], object]) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except YureError as error:
-        complain(str(error))
+        print_error(str(error))
         sys.exit(2 if isinstance(error, UsageError) else 1)
     except OSError as error:
-        complain(f"{error.filename}: {cause(error)}" if error.filename else cause(error))
+        print_error(f"{error.filename}: {cause(error)}" if error.filename else cause(error))
         sys.exit(1)
 
 
@@ -76,7 +81,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\u3000" else "\ufffd" for c in text)
 
 
-def complain(message: str) -> None:
+def print_error(message: str) -> None:
     print(f"error: {printable(message)}", file=sys.stderr)
 
 

@@ -6,6 +6,7 @@ import msgspec
 from msgspec import Meta
 
 from common.errors import YureError
+from common.messages.command_answers import CommandAnswer
 
 FORMAT = 1
 PACKAGES = ("common", "station_agent")
@@ -38,14 +39,14 @@ def verify(manifest: str, signature: str, signer: str) -> ReleaseManifest:
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
     if not signer:
-        raise YureError("updates.key is not set, so no update is taken")
+        raise YureError(CommandAnswer.NO_SIGNER())
     if not signature:
-        raise YureError("the update is not signed")
+        raise YureError(CommandAnswer.UNSIGNED())
     try:
         key = Ed25519PublicKey.from_public_bytes(bytes.fromhex(signer))
         key.verify(bytes.fromhex(signature), signed_text(manifest))
     except (InvalidSignature, ValueError):
-        raise YureError("the update is not signed with the key in updates.key") from None
+        raise YureError(CommandAnswer.WRONG_SIGNER()) from None
     try:
         found = msgspec.json.decode(manifest, type=ReleaseManifest)
     except msgspec.DecodeError as error:

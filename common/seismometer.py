@@ -8,7 +8,6 @@ from common.filters import Section, bilinear, resonance
 HIGH_PASS_HZ = 0.05  # below it the correction would raise noise without bound
 HIGHEST_NATURAL_HZ, DAMPING_LIMITS = 20.0, (0.01, 20.0)
 BLIND_SAMPLES = 8  # from a gap on, while the derivative forgets its edge
-NOTE = "converted from a seismometer, which saturates in strong motion"
 _BUTTERWORTH_DAMPINGS = math.cos(math.pi / 8), math.sin(math.pi / 8)  # of the fourth order
 # The bilinear transform puts a derivative's pole at z = −1, where it would ring for ever. At
 # −1/7 (Al-Alaoui, 1993) the gain is right to 1.5% up to 0.39 of the rate, half a sample late.

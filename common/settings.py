@@ -18,6 +18,7 @@ from msgspec.structs import FieldInfo, fields
 
 from common.errors import UsageError, YureError, cause
 from common.files import write_atomically
+from common.messages.message import Message, phrase, verbatim
 
 Settings = TypeVar("Settings", bound=msgspec.Struct)
 
@@ -82,14 +83,14 @@ def with_assignments(settings: Settings, assignments: Iterable[str], path: Path)
         for assignment in assignments:
             key, equals, text = (part.strip() for part in assignment.partition("="))
             if not equals:
-                raise _Mistake(f"{assignment}: write it as KEY=VALUE")
+                raise _Mistake(phrase("{assignment}: write it as KEY=VALUE", assignment=assignment))
             if key not in known:
                 raise _unknown(key, known)
             section, _, name = key.rpartition(".")
             (table[section] if section else table)[name] = _parse_value(text, known[key])
         return _build(type(settings), table, "")
     except _Mistake as mistake:
-        raise UsageError(f"{path}: {mistake}") from None
+        raise UsageError(phrase("{name}: {why}", name=path, why=mistake)) from None
 
 
 def write_settings(path: Path, settings: msgspec.Struct, mode: int = 0o644) -> None:
@@ -126,17 +127,19 @@ def setting_keys(kind: type[msgspec.Struct], prefix: str = "") -> Iterator[tuple
             yield prefix + field.name, field
 
 
-def allowed(field: FieldInfo) -> str:
+def allowed(field: FieldInfo) -> Message:
     meta, base = _meta(field), get_args(field.type)[0]
     if meta.title:
-        return meta.title
+        return verbatim(meta.title)
     if get_origin(base) is Literal:
-        return " or ".join(str(choice) for choice in get_args(base))
+        return verbatim(" or ".join(str(choice) for choice in get_args(base)))
     if base is bool:
-        return "true or false"
+        return phrase("true or false")
     if base is str:
-        return f"text of up to {meta.max_length} characters"
-    return f"a {'whole ' * (base is int)}number from {meta.ge:g} to {meta.le:g}"
+        return phrase("text of up to {max_length} characters", max_length=meta.max_length)
+    if base is int:
+        return phrase("a whole number from {least:g} to {most:g}", least=meta.ge, most=meta.le)
+    return phrase("a number from {least:g} to {most:g}", least=meta.ge, most=meta.le)
 
 
 def _meta(field: FieldInfo) -> msgspec.Meta:
@@ -170,12 +173,14 @@ def _unknown(key: str, known: Iterable[str]) -> _Mistake:
     names = list(known)
     same_name = [name for name in names if name.rpartition(".")[2] == key.rpartition(".")[2]]
     nearest = same_name or difflib.get_close_matches(key, names, n=1, cutoff=0)
-    return _Mistake(f"unknown setting {key}; did you mean {nearest[0]}?")
+    return _Mistake(
+        phrase("unknown setting {key}; did you mean {nearest}?", key=key, nearest=nearest[0])
+    )
 
 
 def _build(kind: type[Settings], table: Any, prefix: str) -> Settings:
     if not isinstance(table, dict):
-        raise _Mistake(f"{prefix[:-1]} must be a section: [{prefix[:-1]}]")
+        raise _Mistake(phrase("{prefix} must be a section: [{prefix}]", prefix=prefix[:-1]))
     for name in table.keys() - set(kind.__struct_fields__):
         inner = next(iter(table[name]), "") if isinstance(table[name], dict) else ""
         key = f"{prefix}{name}.{inner}".rstrip(".")
@@ -188,11 +193,15 @@ def _build(kind: type[Settings], table: Any, prefix: str) -> Settings:
         elif value is not None:
             values[field.name] = _convert(field, key, value)
         elif field.required:
-            raise _Mistake(f"{key} is missing; it must be {allowed(field)}")
+            raise _Mistake(
+                phrase("{key} is missing; it must be {why}", key=key, why=allowed(field))
+            )
     try:
         return kind(**values)
     except ValueError as error:  # a rule between settings, from __post_init__
-        raise _Mistake(f"{prefix[:-1]}: " * ("[" in prefix) + str(error)) from None
+        raise _Mistake(
+            verbatim(f"{prefix[:-1]}: {error}" if "[" in prefix else str(error))
+        ) from None
 
 
 def _convert(field: FieldInfo, key: str, value: Any) -> Any:
@@ -205,7 +214,14 @@ def _convert(field: FieldInfo, key: str, value: Any) -> Any:
     try:
         return msgspec.convert(value, field.type)
     except msgspec.ValidationError:
-        raise _Mistake(f"{key} = {value!r:.80} is not allowed; use {allowed(field)}") from None
+        raise _Mistake(
+            phrase(
+                "{key} = {value} is not allowed; use {why}",
+                key=key,
+                value=repr(value)[:80],
+                why=allowed(field),
+            )
+        ) from None
 
 
 def family_of(host: str) -> socket.AddressFamily:

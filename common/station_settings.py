@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 
 from common.errors import UsageError
 from common.keys import KEY_PATTERN
+from common.messages.message import phrase
 from common.release import SIGNER_FORM, SIGNER_PATTERN
 from common.seismometer import DAMPING_LIMITS, HIGHEST_NATURAL_HZ
 from common.settings import ADDRESS_FORM, ADDRESS_PATTERN
@@ -32,7 +33,7 @@ def is_usable_scale(gal_per_count: float) -> bool:
 def check_remote(assignments: Iterable[str]) -> None:
     """Whoever took over a center could otherwise sign updates."""
     if any(assignment.partition("=")[0].strip() == "updates.key" for assignment in assignments):
-        raise UsageError("updates.key can be changed only on the station itself")
+        raise UsageError(phrase("updates.key can be changed only on the station itself"))
 
 
 class StationSection(Struct, frozen=True):

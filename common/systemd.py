@@ -27,7 +27,7 @@ class Watchdog:
             self._notify("", _START_US)
 
     def _notify(self, news: str, limit_us: int) -> bool:
-        text = f"{news}WATCHDOG=1" + f"\nWATCHDOG_USEC={limit_us}" * bool(self._limit_us)
+        text = f"{news}WATCHDOG=1" + (f"\nWATCHDOG_USEC={limit_us}" if self._limit_us else "")
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.sendto(text.encode(), socket.MSG_DONTWAIT, self._address)
             return True

@@ -12,6 +12,7 @@ from msgspec import Meta
 
 from common.block import ClockSource
 from common.keys import KEY_PATTERN
+from common.messages.message import Message
 from common.spans import Epoch, Sequence, Span
 from common.utc import LATEST_NS, SECOND_NS
 
@@ -29,7 +30,8 @@ Intensity = Annotated[float, Meta(ge=-30, le=30)]
 Shift = Annotated[int, Meta(ge=-LATEST_NS, le=LATEST_NS)]
 Number = Annotated[float, Meta(ge=-1e18, le=1e18)]
 ByAxis = Annotated[tuple[Number | None, ...], Meta(min_length=3, max_length=3)]
-Text = Annotated[str, Meta(max_length=400)]
+LONGEST_TEXT, _LARGEST_ALARM_BYTES = 400, 2048
+Text = Annotated[str, Meta(max_length=LONGEST_TEXT)]
 Spans = Annotated[tuple[Span, ...], Meta(max_length=MAX_SPANS)]
 Seconds = Annotated[tuple[tuple[Sequence, Sequence], ...], Meta(max_length=MAX_SPANS)]
 
@@ -105,7 +107,7 @@ class CommandProgress(StrEnum):
         )
 
 
-class Message(msgspec.Struct, frozen=True, array_like=True):
+class WireMessage(msgspec.Struct, frozen=True, array_like=True):
     pass
 
 
@@ -119,7 +121,7 @@ class RecordId(msgspec.Struct, frozen=True, array_like=True):
     number: Sequence
 
 
-class TriggerRecord(Message, frozen=True, tag="record"):
+class TriggerRecord(WireMessage, frozen=True, tag="record"):
     """One station's span of shaking. Its first version is the trigger notice."""
 
     id: RecordId
@@ -139,7 +141,7 @@ class TriggerRecord(Message, frozen=True, tag="record"):
             raise ValueError("a trigger must lie inside its record")
 
 
-class Repair(Message, frozen=True, tag="repair"):
+class Repair(WireMessage, frozen=True, tag="repair"):
     """These blocks were taken `offset_ns` later than they say."""
 
     span: Span
@@ -190,26 +192,31 @@ class StationHealth(msgspec.Struct, frozen=True, omit_defaults=True):
     self_test_ok: bool | None = None
     self_test_ns: Time | None = None
     gal_per_count: ByAxis | None = None  # of its newest block
+    alarm_codes: Annotated[tuple[Message, ...], Meta(max_length=16)] = ()  # of `alarms`
+
+    def __post_init__(self) -> None:
+        if any(len(msgspec.msgpack.encode(one)) > _LARGEST_ALARM_BYTES for one in self.alarm_codes):
+            raise ValueError(f"an alarm may take up to {_LARGEST_ALARM_BYTES} bytes")
 
 
-class Hello(Message, frozen=True, tag="hello"):
+class Hello(WireMessage, frozen=True, tag="hello"):
     epoch: Epoch
     heartbeat_s: Annotated[float, Meta(gt=0, le=3600)]
 
 
-class Heartbeat(Message, frozen=True, tag="heartbeat"):
+class Heartbeat(WireMessage, frozen=True, tag="heartbeat"):
     time_ns: Time
     open_record: RecordId | None
     records_told: bool  # the center has acked the newest version of every closed record
     health: StationHealth
 
 
-class BlockMessage(Message, frozen=True, tag="block"):
+class BlockMessage(WireMessage, frozen=True, tag="block"):
     block: bytes
     more: tuple[bytes, ...] = ()  # a backlog on a fast link comes several at a time
 
 
-class Summary(Message, frozen=True, tag="summary"):
+class Summary(WireMessage, frozen=True, tag="summary"):
     """One second's live measures. It is sent once, and never acked. None is unknown."""
 
     start_ns: Time
@@ -227,19 +234,19 @@ class Summary(Message, frozen=True, tag="summary"):
     is_last: bool = False  # the ground is quiet again, and no more follow
 
 
-class Lost(Message, frozen=True, tag="lost"):
+class Lost(WireMessage, frozen=True, tag="lost"):
     """These blocks were owed to the center, and the station no longer has them."""
 
     spans: Spans
 
 
-class Holdings(Message, frozen=True, tag="holdings"):
+class Holdings(WireMessage, frozen=True, tag="holdings"):
     """Streamed blocks that the center has acked. One that was restored may lack them."""
 
     runs: Annotated[tuple[tuple[Span, Sequence], ...], Meta(max_length=MAX_SPANS)]  # and the second
 
 
-class Request(Message, frozen=True, tag="request"):
+class Request(WireMessage, frozen=True, tag="request"):
     """Send this window, as it is sampled if it lies ahead. Replaces one with the same id."""
 
     id: Count
@@ -247,37 +254,37 @@ class Request(Message, frozen=True, tag="request"):
     end_ns: Time
 
 
-class RequestAnswer(Message, frozen=True, tag="answer"):
+class RequestAnswer(WireMessage, frozen=True, tag="answer"):
     """The window has passed, and these are all the blocks that the station has of it."""
 
     request: Request
     spans: Spans
 
 
-class Configuration(Message, frozen=True, tag="configuration"):
+class Configuration(WireMessage, frozen=True, tag="configuration"):
     """The settings in use, each value as JSON."""
 
     settings: Annotated[dict[Text, str], Meta(max_length=200)]
 
 
-class Coverage(Message, frozen=True, tag="coverage"):
+class Coverage(WireMessage, frozen=True, tag="coverage"):
     """From which second to which the station sampled, and surely did not."""
 
     sampled: Seconds
     missed: Seconds
 
 
-class NextKey(Message, frozen=True, tag="next-key"):
+class NextKey(WireMessage, frozen=True, tag="next-key"):
     """Let this key in too, and forget the present one once it has connected."""
 
     key: Annotated[str, Meta(pattern=KEY_PATTERN)]
 
 
-class KeyTaken(Message, frozen=True, tag="key-taken"):
+class KeyTaken(WireMessage, frozen=True, tag="key-taken"):
     key: Text
 
 
-class Command(Message, frozen=True, tag="command"):
+class Command(WireMessage, frozen=True, tag="command"):
     """It is repeated until it is over, and carried out once."""
 
     id: Count
@@ -285,25 +292,25 @@ class Command(Message, frozen=True, tag="command"):
     arguments: tuple[str, ...] = ()
 
 
-class CommandOutcome(Message, frozen=True, tag="outcome"):
+class CommandOutcome(WireMessage, frozen=True, tag="outcome"):
     command: Count
     progress: CommandProgress
     text: Annotated[str, Meta(max_length=LONGEST_OUTCOME)]
     wanted_offset: Count | None = None  # of an update
 
 
-class ReleasePiece(Message, frozen=True, tag="piece"):
+class ReleasePiece(WireMessage, frozen=True, tag="piece"):
     command: Count
     offset: Count
     data: bytes
 
 
-class Welcome(Message, frozen=True, tag="welcome"):
+class Welcome(WireMessage, frozen=True, tag="welcome"):
     # For so long a calm block waits, so that a large array's do not all come at once.
     stagger_s: Annotated[float, Meta(ge=0, le=1)] = 0.0
 
 
-class Ack(Message, frozen=True, tag="ack"):
+class Ack(WireMessage, frozen=True, tag="ack"):
     """These blocks, losses, and versions of records and repairs are on the center's disk."""
 
     spans: Spans = ()
@@ -312,13 +319,13 @@ class Ack(Message, frozen=True, tag="ack"):
     holdings: bool = False
 
 
-class Resend(Message, frozen=True, tag="resend"):
+class Resend(WireMessage, frozen=True, tag="resend"):
     """The center lacks these blocks, whatever it acked before."""
 
     spans: Spans
 
 
-class Refusal(Message, frozen=True, tag="refusal"):
+class Refusal(WireMessage, frozen=True, tag="refusal"):
     fault: Text
     detail: Text
 
@@ -333,7 +340,7 @@ _station_decoder: msgspec.msgpack.Decoder[FromStation] = msgspec.msgpack.Decoder
 _center_decoder: msgspec.msgpack.Decoder[FromCenter] = msgspec.msgpack.Decoder(FromCenter)
 
 
-def encode(message: Message) -> bytes:
+def encode(message: WireMessage) -> bytes:
     return _VERSION_BYTE + msgspec.msgpack.encode(message)
 
 

@@ -41,7 +41,7 @@ class Benchmark(StrEnum):
     WEEK = "week"
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil run drivers clock --out results"))
 def run(
     scenarios: Annotated[
         list[str],
@@ -79,7 +79,7 @@ def run(
     raise typer.Exit(int(not verdicts.passed))
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil bench collection"))
 def bench(
     name: Annotated[Benchmark, typer.Argument(help="What to measure.")],
     json: command.JsonFlag = False,
@@ -89,7 +89,7 @@ def bench(
     _finish(importlib.import_module(f"hil.bench.{name.value}").run(stop), json)
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil load --stations 500"))
 def load(
     stations: Annotated[int, typer.Option(min=1, max=20_000, help="That stream.")] = 1000,
     seconds: Annotated[int, typer.Option(min=5, max=600, help="For how long.")] = 30,
@@ -109,7 +109,7 @@ def _finish(report: "Report", json: bool) -> None:
     raise typer.Exit(int(not report.is_met))
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil simulate --schedules 200"))
 def simulate(
     schedules: Annotated[int, typer.Option(min=1, max=10**8, help="How many to play.")] = 10_000,
     first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
@@ -130,7 +130,7 @@ def simulate(
     raise typer.Exit(int(bool(result.failures) or stop.is_set()))
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil nights --seed 20"))
 def nights(
     count: Annotated[int, typer.Option(min=1, max=10**8, help="How many to play.")] = 2000,
     first: Annotated[int, typer.Option(min=0, help="The first seed.")] = 0,
@@ -151,7 +151,7 @@ def nights(
     raise typer.Exit(int(bool(result.failures) or stop.is_set()))
 
 
-@app.command()
+@app.command(epilog=command.example("yure-hil fuzz --seconds 5"))
 def fuzz(
     targets: Annotated[
         list[str] | None, typer.Argument(metavar="[TARGET...]", help="All, if none is named.")
@@ -177,7 +177,7 @@ def fuzz(
     raise typer.Exit(int(any(result.findings for result in results) or stop.is_set()))
 
 
-@demo_app.command()
+@demo_app.command(epilog=command.example("yure-demo --out demo"))
 def demo(
     records: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Play real records, one station for each.")

@@ -14,7 +14,7 @@ from center.documents.records import Status
 from center.language import formatting
 from center.products.report import folder as report_folder
 from center.store.store import ANALYSIS_LOCK
-from common.command import complain, print_json, printable
+from common.command import print_error, print_json, printable
 from common.errors import YureError
 from common.utc import SECOND_NS, RigTime, floor_second, from_iso
 from hil.motion.demo_motion import DemoMotion
@@ -57,7 +57,7 @@ def run_demo(
     else:
         programme, problems = simulated_programme(time.time_ns()), []
     for problem in problems:
-        complain(str(problem))
+        print_error(str(problem))
     if not programme.parts:
         return False
     if out and any((out / name).exists() for name in ("center", "stations")):

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from common.block import Block, BlockHead, ClockSource
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.origin import Origin
 from common.recorder import Recorder
 from common.station_settings import SensorSection
@@ -118,15 +120,14 @@ class Acquisition:
         return device_hz and device_hz * self._sensor.rate_hz / self._device.rate_hz
 
     @property
-    def timing_fault(self) -> str | None:
+    def timing_fault(self) -> Message | None:
         rate_hz = self._sensor.rate_hz
         ratio = (self.measured_rate_hz or rate_hz) / rate_hz
         if abs(ratio - 1) > LARGEST_RATE_ERROR:
-            pace = "faster" if ratio > 1 else "slower"
-            return f"samples come {pace} than sensor.rate_hz = {rate_hz}"
+            alarm = StationAlarm.RATE_TOO_HIGH if ratio > 1 else StationAlarm.RATE_TOO_LOW
+            return alarm(rate_hz=rate_hz)
         if abs(self._timeline.lateness_ns) > _LARGEST_DRIFT_S * SECOND_NS:
-            drift = f"sample times are over {_LARGEST_DRIFT_S} s from the station's clock"
-            return f"{drift}; is sensor.rate_hz = {rate_hz} right?"
+            return StationAlarm.SAMPLES_DRIFT(limit_s=_LARGEST_DRIFT_S, rate_hz=rate_hz)
         return None
 
     def _time(self, stretches: list[Stretch]) -> None:

@@ -69,7 +69,7 @@ def _watch(folder: Path, stop: threading.Event) -> AgentStatus:
             now = findings.condition
             is_heard = now.vital.seconds >= _SAMPLED_S and not findings.is_testing
             is_failing = now.sensor_fault and waited_s > _FAILING_S
-            if (is_heard or is_failing) and all(k.is_welcome or k.trouble for k in findings.links):
+            if (is_heard or is_failing) and all(k.is_welcome or k.failure for k in findings.links):
                 break
         time.sleep(0.25)
     if findings is None:

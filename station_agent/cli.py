@@ -19,7 +19,7 @@ app = command.new_app("A yure station: samples, triggers, and sends records to i
 Folder = Annotated[Path, typer.Argument(metavar="STATION_DIR")]
 
 
-@app.command()
+@app.command(epilog=command.example("yure-station run hall"))
 def run(context: typer.Context, folder: Folder) -> None:
     """Run the station that `yure add-station` wrote into STATION_DIR."""
     stop = command.stop_on_signals()
@@ -41,7 +41,7 @@ def run(context: typer.Context, folder: Folder) -> None:
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
 
 
-@app.command()
+@app.command(epilog=command.example("yure-station check /var/lib/yure-station"))
 def check(context: typer.Context, folder: Folder, json: command.JsonFlag = False) -> None:
     """Try the sensor, noise, tilt, GPS, flash, link and key. The exit code is 1 if one fails."""
     stop = command.stop_on_signals()

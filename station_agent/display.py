@@ -18,6 +18,8 @@ from common.intensity import (
     samples_needed,
     spectrum_gain,
 )
+from common.messages.message import Message, verbatim
+from common.messages.station_alarms import SensorFault, StationAlarm
 from common.station_settings import StationSettings
 from common.utc import SECOND_NS, to_iso
 from station_agent.sensors.sensor import SensorError
@@ -50,7 +52,7 @@ def _held(second: Floats) -> Floats:
 
 class Display:
     def __init__(self, settings: StationSettings, path: str) -> None:
-        self.alarm: str | None = None
+        self.alarm: Message | None = None
         self._settings = settings
         self._path = path
         self._port: serial.Serial | None = None
@@ -107,7 +109,7 @@ class Display:
         self._is_news, self._shown_s = False, now_s
         value = "- -"
         if np.isfinite(raw := self._intensity):
-            bound = "~" if self._is_mistimed else ">=" * self._is_bound
+            bound = "~" if self._is_mistimed else ">=" if self._is_bound else ""
             value = f"{bound}{official_intensity(raw):.1f} {intensity_class(raw)}"
         moment = f"{to_iso(now_ns)[:19]}Z" if self._is_set else "-"
         self._print(f"{moment} {self._settings.station.code} {state} {value}\r\n")
@@ -118,11 +120,12 @@ class Display:
             os.write(self._port.fileno(), line.encode())
             self.alarm = None
         except SensorError as error:
-            self.alarm = f"display: {error}"
+            self.alarm = StationAlarm.DISPLAY_FAILED(why=error)
         except BlockingIOError:
-            self.alarm = f"display: {self._path} takes no more lines"
+            self.alarm = StationAlarm.DISPLAY_FAILED(why=StationAlarm.DISPLAY_FULL(port=self._path))
         except OSError as error:
-            self.alarm = f"display: {self._path}: {cause(error)}"
+            why = SensorFault.PORT_FAILED(port=self._path, why=verbatim(cause(error)))
+            self.alarm = StationAlarm.DISPLAY_FAILED(why=why)
             if self._port:
                 self._port.close()
             self._port = None

@@ -8,6 +8,9 @@ from msgspec.structs import replace
 
 from common import wire
 from common.block import COMPONENTS, Block, ClockSource, encode_block
+from common.messages.command_answers import CommandAnswer
+from common.messages.message import Message, verbatim
+from common.messages.station_alarms import StationAlarm
 from common.recorder import Recorder
 from common.ring.journal import Continuous
 from common.settings import flat_values
@@ -36,7 +39,6 @@ log = logging.getLogger(__name__)
 
 _SILENCE_TO_CLOSE_S = 10.0
 _LONGEST_SHAKING_S = 1800
-_RESTLESS = "it has recorded for half an hour; is trigger.level_gal below its noise?"
 _ALARM_SPACING_S = 0.25
 _MOST_ALARMS = 16
 _COVERAGE_SPACING_S, _COVERAGE_REACH_S = 600, 400 * 86400
@@ -56,7 +58,7 @@ class Station:
     ) -> None:
         self.version = __version__
         self.board = BoardState()
-        self.other_alarm: str | None = None
+        self.other_alarm: Message | None = None
         self.on_block: Callable[[Block, bool], None] | None = None  # and whether it is recorded
         self.sensor = SensorWatch(settings.sensor, epoch, now_s)
         self.time = Timekeeper(settings, clock, time_report)
@@ -78,7 +80,7 @@ class Station:
         )
         self._summariser = Summariser(settings.trigger.level_gal, sensor.rate_hz)
         self._repairs = Repairs(flash.journal, timebase, epoch, boot, clock.steady_ns())
-        self._alarms: tuple[str, ...] = ()
+        self._alarms: tuple[Message, ...] = ()
         self._now_s = self._alarmed_s = self._started_s = now_s
         self._recorded_s, self._calm_s = float("-inf"), now_s
         # The connection on which each center was told the settings, and when it was last told of
@@ -152,9 +154,9 @@ class Station:
         """Why the agent must not stop now."""
         is_shaken = self.is_recording or now_s - self._recorded_s < self._settings.trigger.quiet_s
         if is_shaken and not self._is_restless:
-            return "it waits until the ground is calm"
+            return str(CommandAnswer.WAITS_FOR_CALM())
         if self._flash.alarm(now_s):
-            return "it waits until its flash works, as samples are in memory"
+            return str(CommandAnswer.WAITS_FOR_FLASH())
         return None
 
     @property
@@ -306,7 +308,7 @@ class Station:
         for sender in self.senders:
             sender.report_health()
 
-    def _raise(self, alarms: tuple[str, ...]) -> None:
+    def _raise(self, alarms: tuple[Message, ...]) -> None:
         if alarms != self._alarms:
             for alarm in set(alarms) - set(self._alarms):
                 log.warning("%s", alarm)
@@ -315,19 +317,26 @@ class Station:
             self._alarms = alarms
             self._report_health()
 
-    def _current_alarms(self, now_s: float) -> tuple[str, ...]:
+    def _current_alarms(self, now_s: float) -> tuple[Message, ...]:
         sensor, acquisition = self.sensor, self._acquisition
-        alarms = [sensor.fault(now_s), sensor.state.complaint, self._flash.alarm(now_s)]
+        alarms = [sensor.fault(now_s), sensor.state.alarm, self._flash.alarm(now_s)]
         if acquisition and not sensor.is_silent:
             alarms += [acquisition.timing_fault, *acquisition.vitals.alarms()]
         if sensor.tests.failure:
-            alarms.append(f"the sensor failed its self-test: {sensor.tests.failure}")
+            alarms.append(StationAlarm.SELF_TEST_FAILED(why=sensor.tests.failure))
         if not self._is_replay:
             alarms += self.time.alarms()
-        alarms += [*self.board.alarms(), self.other_alarm, _RESTLESS * self._is_restless]
-        return tuple(alarm[:400] for alarm in alarms if alarm)[:_MOST_ALARMS]
+        alarms += [*self.board.alarms(), self.other_alarm]
+        if self._is_restless:
+            alarms.append(StationAlarm.ALWAYS_RECORDING())
+        return tuple(_within_limit(alarm) for alarm in alarms if alarm)[:_MOST_ALARMS]
 
     def _heartbeat(self, backlog_blocks: int, records_told: bool) -> wire.Heartbeat:
         health = health_of(self._settings, self.version, self.condition(), backlog_blocks)
         open_id = self._recorder.open.id if self._recorder.open else None
         return wire.Heartbeat(self.time.now_ns(), open_id, records_told, health)
+
+
+def _within_limit(alarm: Message) -> Message:
+    text = str(alarm)
+    return alarm if len(text) <= wire.LONGEST_TEXT else verbatim(text[: wire.LONGEST_TEXT])

@@ -1,6 +1,5 @@
 import json
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,8 +9,7 @@ from hypothesis import settings
 
 from center.cli.main import app
 from common import command
-from common.errors import YureError
-from hil.board.daemons import find_program
+from tests.programs import need
 from tests.tabletop import Tabletop
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -81,16 +79,11 @@ def tabletop(tmp_path):
 def browser():
     from playwright.sync_api import sync_playwright
 
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("Chromium is not installed")
+    program = need("chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 
 
 @pytest.fixture(scope="session")
 def gps_daemons():
-    try:
-        find_program("gpsd"), find_program("chronyd")
-    except YureError as error:
-        pytest.skip(str(error))
+    need("gpsd"), need("chronyd")

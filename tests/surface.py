@@ -1,4 +1,4 @@
-"""The public surface, a line for each thing. `make surface` pins it, and writes the reference."""
+"""What the manual shows to users, a line each. `make surface` pins it, and writes the reference."""
 
 import inspect
 import re
@@ -16,14 +16,15 @@ from center.collect.importing.importer import ImportReport
 from center.console.app import ROUTERS, api_description
 from center.console.routes import monitoring
 from center.documents import estimates as products
-from center.documents import events, live, replay
-from center.operate.actions.context import ActionResult
+from center.documents import events, live, logs, records, replay, stations
+from center.language.parsing import CODES
 from center.operate.actions.table import ACTIONS
 from center.operate.recovery import recover, verify
 from center.operate.sync import job
 from center.outlets.partner import messages
 from center.settings import CenterSettings
 from common import wire
+from common.messages.message import Message
 from common.settings import setting_keys
 from common.station_settings import StationSettings
 from hil import cli as rig
@@ -34,6 +35,8 @@ from station_agent.health import check_lines
 
 ROOT = Path(__file__).parents[1]
 PINNED, REFERENCE = ROOT / "tests/surface.txt", ROOT / "docs/reference.md"
+PINNED_WIRE = ROOT / "tests/stored/wire.txt"
+DOCUMENTED_ROUTES = ("/api/", "/fdsnws/", "/metrics", "/openapi.json", "/docs", "/wall", "/public/")
 PROGRAMS = {
     "yure": app,
     "yure-station": station.app,
@@ -84,9 +87,10 @@ def _of_api():
                 place = "" if parameter.kind is parameter.KEYWORD_ONLY else f"{at} "
                 default = "" if parameter.default is parameter.empty else f"={parameter.default}"
                 yield f"api {name}({place}{parameter.name}{default})"
+    manual = (ROOT / "docs/files.md").read_text().partition("## The Python library")[2]
     spectra = api.response_spectra([[0, 1] * 20] * 3, 100, [1])
-    for name, names in (("Record", api.Record.__struct_fields__), ("Spectra", dir(spectra))):
-        yield from (f"api {name}.{key}" for key in names if key[0] != "_")
+    for name, names in (("Record", dir(api.Record)), ("Spectra", dir(spectra))):
+        yield from (f"api {name}.{key}" for key in names if f"`{key}`" in manual)
 
 
 def _of_commands():
@@ -117,9 +121,9 @@ def _of_settings():
 
 def surface():
     lines = {*_of_api(), *_of_commands(), *_of_settings()}
-    modules = events, products, live, replay, figures
+    modules = events, logs, records, stations, products, live, replay, figures
     reports = (
-        ActionResult,
+        Message,
         ImportReport,
         FeedReport,
         ReprocessReport,
@@ -132,13 +136,13 @@ def surface():
     )
     for kind in (*(kind for module in modules for kind in _structs(module)), *reports):
         lines.update(_described("json", kind))
-    for kind in (*_structs(wire), *_structs(messages), wire.Span):
-        lines.update(_described("wire", kind))
+    lines |= {f"code {code.code}" for code in CODES}
     lines |= {
         f"route {method} {r.path}"
         for router in ROUTERS
         for r in router.routes
         for method in r.methods
+        if r.path.startswith(DOCUMENTED_ROUTES)
     }
     for path, methods in api_description()["paths"].items():
         parameters = (p for method in methods.values() for p in method.get("parameters", ()))
@@ -148,9 +152,17 @@ def surface():
         for name, kind in ACTIONS.items()
         for key in ("", *kind.__struct_fields__)
     }
-    status = events.ArrayStatus("", "", True, "", (), {}, ())
+    status = stations.ArrayStatus(
+        name="", time="", running=True, version="", refused={}, stations=(), alarm_codes=()
+    )
     lines |= {f"metric {metric.name}" for metric in monitoring._Snapshot(status, [], 0).collect()}
     return {line.strip() for line in lines}
+
+
+def wire_messages():
+    """They are a format, which older stations and standbys speak."""
+    kinds = (*_structs(wire), *_structs(messages), wire.Span)
+    return {line.strip() for kind in kinds for line in _described("wire", kind)}
 
 
 def manual_pages():
@@ -165,7 +177,7 @@ def reference():
 
     def page_of(pattern):
         counts = {name: len(re.findall(pattern, text)) for name, text in texts.items()}
-        tours = ("try.md", "earthquake.md", "develop.md")
+        tours = ("getting-started.md", "developing.md", "glossary.md", "benchmarks.md")
         name = max(counts, key=lambda name: min(counts[name], 0.5 if name in tours else 99))
         return f"[{name.removesuffix('.md')}]({name})"
 
@@ -210,6 +222,7 @@ def reference():
 
 
 if __name__ == "__main__":
-    pinned = set(PINNED.read_text().splitlines()) if PINNED.exists() else set()
-    PINNED.write_text("".join(f"{line}\n" for line in sorted(pinned | surface())))
+    for path, present in ((PINNED, surface()), (PINNED_WIRE, wire_messages())):
+        pinned = set(path.read_text().splitlines()) if path.exists() else set()
+        path.write_text("".join(f"{line}\n" for line in sorted(pinned | present)))
     REFERENCE.write_text(reference())

@@ -1,5 +1,6 @@
 """What was public stays so, and what was stored opens whole."""
 
+import json
 import tarfile
 
 import msgspec
@@ -9,7 +10,6 @@ import pytest
 
 from center.collect.events.process import Analysis
 from center.collect.ingest.sessions import Peer
-from center.documents.events import Event
 from center.settings import EventsSection
 from center.store import schema
 from center.store.changes import Change
@@ -19,15 +19,18 @@ from common.settings import load_settings
 from common.station_settings import StationSettings
 from common.utc import SECOND_NS
 from tests.stored.make import FOLDER, MOTION, SETTINGS
-from tests.surface import PINNED, surface
+from tests.surface import PINNED, PINNED_WIRE, surface, wire_messages
 from tests.tabletop import T0_NS
 
-VERSIONS = range(1, len(schema.CATALOGUE) + 1)
+VERSIONS = list(schema.CATALOGUE)
 EVENT = "20261231-235910"
 
 
-def test_the_public_surface_is_as_it_is_pinned():
-    pinned, present = set(PINNED.read_text().splitlines()), surface()
+@pytest.mark.parametrize(
+    ("path", "find"), [(PINNED, surface), (PINNED_WIRE, wire_messages)], ids=["surface", "wire"]
+)
+def test_what_is_public_is_as_it_is_pinned(path, find):
+    pinned, present = set(path.read_text().splitlines()), find()
     assert sorted(pinned - present) == [], "a release has promised these"
     assert sorted(present - pinned) == [], "if these are to be public for good, run `make surface`"
 
@@ -62,15 +65,19 @@ def test_an_old_store_opens_whole(yure, tmp_path, version):
 def test_a_released_event_keeps_its_id_its_numbers_and_its_review(tmp_path):
     """The first release chained a pump, two earthquakes 90 s apart and a knock into this one."""
     center = unpacked("chained-event-of-store-5", tmp_path)
-    released = msgspec.json.decode((center / "as-released.json").read_bytes(), type=Event)
+    released = json.loads((center / "as-released.json").read_bytes())
     with Store(center) as store:
         with store.transaction():  # as a record that comes late would
             store.changes.add(Change(T0_NS, T0_NS + 200 * SECOND_NS, True))
         analysis = Analysis(store, EventsSection())
         for now_s in range(40):
             analysis.turn(now_s)
-        assert store.is_analysed() and released.review == "reviewed"
-        assert [store.events.document(e.id) for e in store.events.summaries(True)] == [released]
+        assert store.is_analysed() and released["review"] == "reviewed"
+        (summary,) = store.events.summaries(True)
+        event = json.loads(msgspec.json.encode(store.events.document(summary.id)))
+    rows = zip(event.pop("stations"), released.pop("stations"), strict=True)
+    for now, then in ((event, released), *rows):
+        assert {key: now[key] for key in then} == then
 
 
 @pytest.mark.parametrize("version", VERSIONS)

@@ -34,12 +34,12 @@ LEAD_S = 4
 class Workbench:
     """Times are in seconds from the driver's start. The ground begins to move at `LEAD_S`."""
 
-    def __init__(self, monkeypatch, driver, acc_gal, *troubles, ground_hz=100, **options):
+    def __init__(self, monkeypatch, driver, acc_gal, *faults, ground_hz=100, **options):
         self.driver = driver
         intervals = [
-            FaultInterval(DeviceFault(t), _ns(a), _ns(b)) for t, a, b in troubles if t != "stall"
+            FaultInterval(DeviceFault(t), _ns(a), _ns(b)) for t, a, b in faults if t != "stall"
         ]
-        stalls = [(_ns(a), _ns(b)) for t, a, b in troubles if t == "stall"]
+        stalls = [(_ns(a), _ns(b)) for t, a, b in faults if t == "stall"]
         self.clock = Processor(ZERO_NS, stalls, unix_offset_ns=T0_NS - ZERO_NS)
         self.setup = Setup(
             ground=GroundMotion(acc_gal[[1, 0, 2]], ground_hz, _ns(LEAD_S)),
@@ -108,9 +108,9 @@ class Workbench:
                     self.openings += 1
                     self.acquisition.restart()
                 case Failed():
-                    self.failures.append((self.now_s, reading.why))
+                    self.failures.append((self.now_s, str(reading.why)))
                 case Tested():
-                    self.tests.append(reading.failure)
+                    self.tests.append(reading.failure and str(reading.failure))
 
     def is_stopping(self):
         return self.now_s > self._until_s

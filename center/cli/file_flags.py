@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 import typer
 
 from center.cli.output.progress import ProgressDisplay
-from common.command import complain
+from common.command import print_error
 from common.errors import UsageError, YureError
 from common.utc import from_iso
 
@@ -148,12 +148,12 @@ class FileFlags:
         for result in self.batch:
             self._progress.show(self.batch.groups_read, len(self.batch))
             if isinstance(result, YureError):
-                self.complain(result)
+                self.print_error(result)
             else:
                 yield result
 
-    def complain(self, problem: YureError) -> None:
-        complain(str(problem))
+    def print_error(self, problem: YureError) -> None:
+        print_error(str(problem))
         self.problems.append(str(problem))
 
     def finish(self) -> None:

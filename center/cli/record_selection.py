@@ -45,7 +45,9 @@ class RecordSelection:
         self.paths, self.event = paths, event
         self.codes = [code.strip() for text in station or () for code in text.split(",")]
         self.is_cut = since is not None or until is not None
-        self.title = ", ".join(path.resolve().name for path in paths[:3]) + ", …" * (len(paths) > 3)
+        self.title = ", ".join(path.resolve().name for path in paths[:3]) + (
+            ", …" if len(paths) > 3 else ""
+        )
         self.options = options
         self.has_problems = False
         self._limits = [_limit(text, flag) for text, flag in ((since, "--from"), (until, "--to"))]

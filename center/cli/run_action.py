@@ -12,6 +12,7 @@ import typer
 from center.cli.opening import open_center
 from common.command import printable
 from common.errors import YureError
+from common.messages.message import Message, phrase
 from common.utc import process_clock
 
 if TYPE_CHECKING:
@@ -49,10 +50,12 @@ def act(
         return perform(ActionContext(store, settings, shell_user(), clock.now_ns()), action)
 
 
-def _ask(question: list[str]) -> None:
+def _ask(question: "list[Message]") -> None:
     from center.operate.actions.context import as_sentence
 
-    if question and not typer.confirm(printable("\n".join(map(as_sentence, question)))):
+    if question and not typer.confirm(
+        printable("\n".join(as_sentence(str(part)) for part in question))
+    ):
         raise YureError("nothing was changed")
 
 
@@ -70,9 +73,9 @@ def revise(folder: Path, kind: "type[Action]", yes: bool = False, /, **values: o
 def tell(done: "ActionResult") -> None:
     from center.operate.actions.context import as_sentence
 
-    print(printable(as_sentence(done.message)))
+    print(printable(as_sentence(str(done.message))))
 
 
 def note_in_audit(store: "Store", action: str, detail: str) -> None:
     """For what only a command can do."""
-    store.access.note(process_clock().now_ns(), shell_user(), None, action, detail, "done")
+    store.access.note(process_clock().now_ns(), shell_user(), None, action, detail, phrase("done"))

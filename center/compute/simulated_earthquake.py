@@ -38,7 +38,7 @@ class SoilResponse(msgspec.Struct, frozen=True):
     impedance_ratio: float  # of the soil to the rock under it; 1 is bare rock
 
     def gain(self, frequency_hz: Floats) -> Floats:
-        damping = _SOIL_DAMPING * (self.impedance_ratio < 1)
+        damping = _SOIL_DAMPING if self.impedance_ratio < 1 else 0.0
         phase = np.pi / 2 * frequency_hz / self.resonance_hz / (1 + 1j * damping)
         return np.asarray(1 / np.abs(np.cos(phase) + 1j * self.impedance_ratio * np.sin(phase)))
 

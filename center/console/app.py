@@ -13,12 +13,14 @@ from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
 from center.console import authorisation, openapi
+from center.console.errors import HttpError
 from center.console.pages import array, event, files, live, operations, station
 from center.console.request_context import LANGUAGE_COOKIE, ConsoleState, RequestContext
 from center.console.routes import actions, api, fdsn, live_api, login, monitoring
 from center.errors import StoreError
 from center.settings import CenterSettings
 from common.errors import YureError
+from common.messages.message import message_of, phrase, verbatim
 from common.utc import Clock
 
 ROUTERS = [
@@ -87,11 +89,17 @@ def create_app(folder: Path, settings: CenterSettings, clock: Clock) -> FastAPI:
 
 def _explain(request: Request, error: Exception) -> Response:
     context: RequestContext = request.state.context
-    code, why = 503 if isinstance(error, StoreError) else 400, str(error)
-    if isinstance(error, HTTPException):
-        code, why = error.status_code, error.detail
+    code, message = 503 if isinstance(error, StoreError) else 400, message_of(error)
+    if isinstance(error, HttpError):
+        code = error.status
+    elif isinstance(error, HTTPException):  # the framework's own
+        code = error.status_code
+        message = phrase("Not Found") if code == 404 else verbatim(error.detail)
     elif isinstance(error, RequestValidationError):
-        why = "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+        message = verbatim(
+            "; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+        )
+    why = str(message)
     if context.is_fdsn:
         return fdsn.refusal(context, code, why)
     if context.is_api:
@@ -99,7 +107,7 @@ def _explain(request: Request, error: Exception) -> Response:
             {"error": why}, code, {"WWW-Authenticate": "Bearer"} if code == 401 else None
         )
     if context.wants_json:
-        return JSONResponse({"error": context.translator.message(why)}, code)
+        return JSONResponse({"error": context.translator.message(message)}, code)
     if code == 401 and request.method == "GET":
         return RedirectResponse(context.login_address, 303)
-    return context.page("notice.html", code, why=context.translator.message(why))
+    return context.page("notice.html", code, why=context.translator.message(message))

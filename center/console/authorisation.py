@@ -7,13 +7,14 @@ import time
 from urllib.parse import urlsplit
 
 from starlette.concurrency import run_in_threadpool
-from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from center.console.connections import IDLE_S
+from center.console.errors import HttpError
 from center.console.request_context import RequestContext
 from center.settings import is_loopback
 from center.store.accounts import digest_of
+from common.messages.message import phrase
 from common.settings import split_address
 
 _READS = ("GET", "HEAD")
@@ -40,7 +41,7 @@ async def admit(context: RequestContext) -> None:
             h in request.headers for h in _FORWARDED
         )
         if not (context.identity or is_local or context.path == "/login"):
-            raise HTTPException(401, "log in, or give a token")
+            raise HttpError(401, phrase("log in, or give a token"))
         if is_bulk:
             context.body = await _read_body(context, _LARGEST_QUERY_BYTES)
         return
@@ -54,9 +55,11 @@ async def admit(context: RequestContext) -> None:
         context, _LARGEST_LOGIN_BYTES if is_door else _LARGEST_ACTION_BYTES
     )
     if context.identity and not context.identity.is_token and context.path != "/login":
-        given = "" if context.is_api else context.form.get("csrf", "")
+        given = (
+            "" if context.is_api else request.headers.get("x-csrf") or context.form.get("csrf", "")
+        )
         if not hmac.compare_digest(given.encode(), context.csrf.encode()):
-            raise HTTPException(403, "the form is not of this login; load the page again")
+            raise HttpError(403, phrase("the form is not of this login; load the page again"))
 
 
 def _check_host(context: RequestContext) -> None:
@@ -68,7 +71,7 @@ def _check_host(context: RequestContext) -> None:
         host = ""
     named = (urlsplit(console.url).hostname, split_address(console.bind)[0].lower())
     if not (is_loopback(host) or host in named or _is_number(host)):
-        raise HTTPException(421, "the console is not known by this name; set console.url")
+        raise HttpError(421, phrase("the console is not known by this name; set console.url"))
 
 
 def _is_number(host: str) -> bool:
@@ -84,7 +87,7 @@ def _check_origin(context: RequestContext) -> None:
     own = (headers.get("host"), urlsplit(context.settings.console.url).netloc.lower() or None)
     is_foreign = "origin" in headers and headers["origin"].partition("://")[2] not in own
     if is_foreign or headers.get("sec-fetch-site", "none") not in ("same-origin", "none"):
-        raise HTTPException(403, "the request comes from another site")
+        raise HttpError(403, phrase("the request comes from another site"))
 
 
 def _identify(context: RequestContext) -> None:
@@ -99,13 +102,15 @@ def _identify(context: RequestContext) -> None:
             identity = store.access.display_of(digest)
     context.identity = identity if identity and identity.is_token == is_token else None
     if is_token and not context.identity:
-        raise HTTPException(401, "the token is unknown, or locked since a restore")
+        raise HttpError(401, phrase("the token is unknown, or locked since a restore"))
 
 
 def _note_refusal(context: RequestContext, who: str) -> None:
     with context.store() as store:
         action = context.path.rpartition("/")[2][:40]
-        store.access.note(context.now_ns, who, context.address, action, "", "refused: a viewer")
+        store.access.note(
+            context.now_ns, who, context.address, action, "", phrase("refused: a viewer")
+        )
 
 
 async def _read_body(context: RequestContext, largest_bytes: int) -> bytes:
@@ -118,5 +123,7 @@ async def _read_body(context: RequestContext, largest_bytes: int) -> bytes:
                     return bytes(body)
             body += part
     except (TimeoutError, ClientDisconnect):
-        raise HTTPException(408, "the request stopped coming") from None
-    raise HTTPException(413, f"a request may be up to {largest_bytes >> 10} KiB")
+        raise HttpError(408, phrase("the request stopped coming")) from None
+    raise HttpError(
+        413, phrase("a request may be up to {largest_bytes} KiB", largest_bytes=largest_bytes >> 10)
+    )

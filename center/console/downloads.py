@@ -4,8 +4,10 @@ import time
 from collections.abc import AsyncIterator, Iterator
 
 from starlette.concurrency import iterate_in_threadpool
-from starlette.exceptions import HTTPException
 from starlette.requests import Request
+
+from center.console.errors import HttpError
+from common.messages.message import phrase
 
 MOST_DOWNLOADS = 4
 _CHUNK_BYTES = 2**16
@@ -22,7 +24,13 @@ class Downloads:
         """None if there is no piece at all."""
         now_s, slot = time.monotonic(), object()
         if sum(now_s < until_s for until_s in list(self._busy_until_s.values())) >= MOST_DOWNLOADS:
-            raise HTTPException(503, f"{MOST_DOWNLOADS} downloads are under way; try again")
+            raise HttpError(
+                503,
+                phrase(
+                    "{most_downloads} downloads are under way; try again",
+                    most_downloads=MOST_DOWNLOADS,
+                ),
+            )
         self._busy_until_s[slot] = float("inf")
         try:
             first = next(pieces, None)

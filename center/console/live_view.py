@@ -32,7 +32,7 @@ class LiveRow(Spot, frozen=True, kw_only=True):
     def text(self) -> str:
         if self.intensity_raw is None:
             return ""
-        return f"{'≥' * self.is_bound}{official_intensity(self.intensity_raw):.1f}"
+        return f"{'≥' if self.is_bound else ''}{official_intensity(self.intensity_raw):.1f}"
 
 
 class LiveSheet(msgspec.Struct, frozen=True):

@@ -9,7 +9,7 @@ from fastapi.openapi.utils import get_openapi
 from starlette.routing import BaseRoute
 
 from center.console.request_context import DOCUMENTS, Requested, as_json
-from center.operate.actions.context import ActionResult
+from center.documents.logs import ActionAnswer
 from center.operate.actions.table import ACTIONS
 from common.version import __version__
 
@@ -35,7 +35,7 @@ def describe(routes: Iterable[BaseRoute]) -> dict[str, Any]:
         if (path := getattr(r, "path", "")).startswith(_PREFIXES) and "/actions/" not in path
     ]
     document = get_openapi(title="yure", version=__version__, description=_ABOUT, routes=own)
-    kinds = [*DOCUMENTS, ActionResult, *ACTIONS.values()]
+    kinds = [*DOCUMENTS, ActionAnswer, *ACTIONS.values()]
     schemas, components = msgspec.json.schema_components(
         kinds, schema_hook=lambda _: {"description": "any"}, ref_template=_REFERENCE
     )

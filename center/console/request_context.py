@@ -9,10 +9,10 @@ from urllib.parse import parse_qsl, urlencode
 import msgspec
 from fastapi import Depends, Request, Response
 from fastapi.responses import HTMLResponse
-from starlette.exceptions import HTTPException
 
 from center.console.contours import ContourDrawer
 from center.console.downloads import Downloads
+from center.console.errors import HttpError
 from center.console.live_subscriber import LiveSubscriber
 from center.console.replay_cache import ReplayCache
 from center.documents.events import Event
@@ -24,6 +24,7 @@ from center.store.access import Identity, Role
 from center.store.drill_folder import current_drill, folder_for
 from center.store.stations import EnrolledStation
 from center.store.store import Store
+from common.messages.message import phrase
 from common.settings import split_address
 from common.utc import Clock, to_iso
 
@@ -91,7 +92,7 @@ class RequestContext:
         try:
             return dict(parse_qsl(self.body.decode(), True, max_num_fields=_MOST_FIELDS))
         except ValueError:
-            raise HTTPException(400, "the form cannot be read") from None
+            raise HttpError(400, phrase("the form cannot be read")) from None
 
     @property
     def login_address(self) -> str:
@@ -105,9 +106,9 @@ class RequestContext:
 
     def require_operator(self) -> Identity:
         if self.identity is None:
-            raise HTTPException(401, "log in as an operator")
+            raise HttpError(401, phrase("log in as an operator"))
         if not self.is_operator:
-            raise HTTPException(403, "only an operator may do this")
+            raise HttpError(403, phrase("only an operator may do this"))
         return self.identity
 
     def store(self, event: str = "") -> Store:
@@ -157,10 +158,10 @@ def as_json(document: object) -> Response:
 def event_of(store: Store, identity: str) -> Event:
     if event := store.events.document(identity):
         return event
-    raise HTTPException(404, f"there is no event {identity}")
+    raise HttpError(404, phrase("there is no event {event}", event=identity))
 
 
 def station_of(store: Store, code: str) -> EnrolledStation:
     if station := store.stations.find(code):
         return station
-    raise HTTPException(404, f"there is no station {code}")
+    raise HttpError(404, phrase("there is no station {code}", code=code))

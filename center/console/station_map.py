@@ -1,16 +1,20 @@
 """Where stations, grid lines and the scale bar go on a map. It needs no tiles."""
 
-import math
 from collections.abc import Sequence
+from typing import Self
 
 import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
 
+from center.compute.geo_arrays import Plane, as_arrays, wrapped
 from center.documents.events import EventStation
 from center.documents.stations import StationStatus
 from center.geo import KM_PER_DEGREE
 from center.language.formatting import degrees_text
 from center.products.plots.labels import place_labels
 from center.products.plots.scales import round_step, ticks
+from common.block import Floats
 from common.intensity import CLASSES
 
 WIDTH, HEIGHT = 640, 520
@@ -43,6 +47,32 @@ class Marker(msgspec.Struct, frozen=True):
     label: tuple[float, float] | None  # the middle of its baseline, from the marker
 
 
+class Projection(msgspec.Struct, frozen=True):
+    """The middle of the plane is that of the map."""
+
+    plane: Plane
+    per_km: float  # pixels
+
+    @classmethod
+    def around(cls, lats: Floats, lons: Floats) -> Self:
+        # About one station, so that an array across the 180° meridian stays together.
+        lons = wrapped(lons, lons[0])
+        plane = Plane(float(lats.min() + lats.max()) / 2, float(lons.min() + lons.max()) / 2)
+        spans_km = np.ptp(plane.to_km(lats, lons), axis=0).clip(_SMALLEST_SPAN_KM)
+        return cls(plane, float(((np.array([WIDTH, HEIGHT]) - 2 * _MARGIN) / spans_km).min()))
+
+    def points(self, lats: ArrayLike, lons: ArrayLike) -> list[tuple[float, float]]:
+        km = self.plane.to_km(np.asarray(lats, float), np.asarray(lons, float))
+        pixels = (km * (self.per_km, -self.per_km) + (WIDTH / 2, HEIGHT / 2)).round(1)
+        return [(x, y) for x, y in pixels.tolist()]
+
+    def box(self, inset_x: float = 0, inset_y: float = 0) -> tuple[float, float, float, float]:
+        """South, north, west and east, so many pixels inside the edges."""
+        plane, per_lat = self.plane, self.per_km * KM_PER_DEGREE
+        lat, lon = (HEIGHT / 2 - inset_y) / per_lat, (WIDTH / 2 - inset_x) / per_lat / plane.squeeze
+        return plane.lat - lat, plane.lat + lat, plane.lon - lon, plane.lon + lon
+
+
 class StationMap(msgspec.Struct, frozen=True):
     markers: list[Marker]
     dots: dict[int | None, str]  # a path for each class, or for the well: a crowd is slow to draw
@@ -51,46 +81,27 @@ class StationMap(msgspec.Struct, frozen=True):
     parallels: list[tuple[float, str]]
     scale_bar: tuple[float, str]
     box: str  # south, north, west and east
+    projection: Projection
     width: int = WIDTH
     height: int = HEIGHT
 
     def point(self, lat: float, lon: float) -> tuple[float, float]:
-        south, north, west, east = map(float, self.box.split(","))
-        from_middle = (lon - (west + east) / 2 + 180) % 360 - 180
-        x, y = WIDTH * (0.5 + from_middle / (east - west)), HEIGHT * (north - lat) / (north - south)
-        return round(x, 1), round(y, 1)
+        return self.projection.points([lat], [lon])[0]
 
     def length(self, km: float) -> float:
-        south, north, *_ = map(float, self.box.split(","))
-        return round(km / KM_PER_DEGREE / (north - south) * HEIGHT, 1)
+        return round(km * self.projection.per_km, 1)
 
 
 def lay_out(rows: Sequence[Row]) -> StationMap | None:
-    """Equirectangular about the array's middle. None if no station has a position."""
+    """None if no station has a position."""
     placed = [
         (row, row.lat, row.lon) for row in rows if row.lat is not None and row.lon is not None
     ]
     if not placed:
         return None
-    lats = [lat for _, lat, _ in placed]
-    # Counted from one station, so that an array across the 180° meridian stays together.
-    lons = [placed[0][2] + (lon - placed[0][2] + 180) % 360 - 180 for _, _, lon in placed]
-    lat0, lon0 = (min(lats) + max(lats)) / 2, (min(lons) + max(lons)) / 2
-    squeeze = max(math.cos(math.radians(lat0)), 0.01)
-    least = _SMALLEST_SPAN_KM / KM_PER_DEGREE
-    per_lat = min(
-        (HEIGHT - 2 * _MARGIN) / max(max(lats) - min(lats), least),
-        (WIDTH - 2 * _MARGIN) / max((max(lons) - min(lons)) * squeeze, least),
-    )
-    per_lon = per_lat * squeeze
-
-    def x(lon: float) -> float:
-        return round(WIDTH / 2 + (lon - lon0) * per_lon, 1)
-
-    def y(lat: float) -> float:
-        return round(HEIGHT / 2 - (lat - lat0) * per_lat, 1)
-
-    points = [(x(lon), y(lat)) for lat, lon in zip(lats, lons, strict=True)]
+    lats, lons = as_arrays([(lat, lon) for _, lat, lon in placed])
+    projection = Projection.around(lats, lons)
+    points = projection.points(lats, lons)
     is_crowded = len(points) > _MOST_LABELS
     measured = [r for r in rows if not isinstance(r, StationStatus) and r.intensity_raw is not None]
     strongest = sorted(measured, key=lambda row: -(row.intensity_raw or 0))[:_MOST_FULL]
@@ -100,10 +111,8 @@ def lay_out(rows: Sequence[Row]) -> StationMap | None:
     if not is_crowded:
         middles = place_labels(widths, _LETTER_HEIGHT, points, _RADIUS)
         labels = [(round(dx, 1), round(dy + _LETTER_HEIGHT / 3, 1)) for dx, dy in middles]
-    half_lon, half_lat = (WIDTH / 2 - 8) / per_lon, (HEIGHT / 2 - 24) / per_lat
-    bar_km = round_step(60 / per_lat * KM_PER_DEGREE)
-    reach_lat, reach_lon = HEIGHT / 2 / per_lat, WIDTH / 2 / per_lon
-    box = (lat0 - reach_lat, lat0 + reach_lat, lon0 - reach_lon, lon0 + reach_lon)
+    south, north, west, _ = projection.box(8, 24)
+    east, bar_km = projection.box(64)[3], round_step(60 / projection.per_km)
     markers, dots = [], dict[int | None, str]()
     for (row, _, _), point, label in zip(placed, points, labels, strict=True):
         name = None if isinstance(row, StationStatus) else row.intensity_class
@@ -118,10 +127,14 @@ def lay_out(rows: Sequence[Row]) -> StationMap | None:
         dots,
         _SMALL_RADIUS if is_crowded else _RADIUS,
         [
-            (x(lon), degrees_text(lon, "EW"))
-            for lon in ticks(lon0 - half_lon, lon0 + half_lon - 56 / per_lon, 6)
+            (projection.points([south], [lon])[0][0], degrees_text(lon, "EW"))
+            for lon in ticks(west, east, 6)
         ],
-        [(y(lat), degrees_text(lat, "NS")) for lat in ticks(lat0 - half_lat, lat0 + half_lat, 6)],
-        (round(bar_km / KM_PER_DEGREE * per_lat, 1), f"{bar_km:g} km"),
-        ",".join(f"{edge:.5f}" for edge in box),
+        [
+            (projection.points([lat], [west])[0][1], degrees_text(lat, "NS"))
+            for lat in ticks(south, north, 6)
+        ],
+        (round(bar_km * projection.per_km, 1), f"{bar_km:g} km"),
+        ",".join(f"{edge:.5f}" for edge in projection.box()),
+        projection,
     )

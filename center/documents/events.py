@@ -9,7 +9,9 @@ from center.documents.records import (
     Measures,
     Status,
 )
+from center.documents.sentences import fill_sentences
 from common.intensity import CLASSES
+from common.messages.message import Message
 from common.origin import Origin
 
 
@@ -50,7 +52,7 @@ class EventStation(Measures, frozen=True):
     lat: float | None
     lon: float | None
     status: Status
-    reasons: tuple[str, ...]
+    reasons: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     trigger: str | None = None  # the first in this event
     start: str | None = None  # of the samples that were measured
@@ -64,6 +66,11 @@ class EventStation(Measures, frozen=True):
     sensor_depth_m: float | None = None
     floor: int | None = None
     ground_level: bool = True  # if not, it makes neither the maps nor the event's class
+    reason_codes: tuple[Message, ...] = ()
+    note_codes: tuple[Message, ...] = ()
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "reason", "note")
 
 
 def ground_rows(rows: Sequence[EventStation]) -> list[EventStation]:

@@ -1,6 +1,8 @@
-"""The entries of the lists of commands and alerts, and of the audit log."""
+"""An action's answer, and the entries of the lists of commands and alerts and of the audit log."""
 
 from msgspec import Struct
+
+from common.messages.message import Message
 
 
 class CommandEntry(Struct, frozen=True):
@@ -13,6 +15,7 @@ class CommandEntry(Struct, frozen=True):
     progress: str
     text: str
     changed: str
+    text_code: Message | None
 
 
 class AuditEntry(Struct, frozen=True):
@@ -23,6 +26,7 @@ class AuditEntry(Struct, frozen=True):
     action: str
     detail: str
     result: str
+    result_code: Message
 
 
 class AlertEntry(Struct, frozen=True):
@@ -33,3 +37,10 @@ class AlertEntry(Struct, frozen=True):
     state: str
     attempts: int
     error: str | None
+    error_code: Message | None
+
+
+class ActionAnswer(Struct, frozen=True):
+    message: str
+    commands: tuple[int, ...] = ()
+    alerts: tuple[int, ...] = ()

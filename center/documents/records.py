@@ -4,6 +4,9 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from center.documents.sentences import fill_sentences
+from common.messages.message import Message
+
 _DIGITS = 7  # the oscillators and integrals are computed in single precision
 
 
@@ -52,7 +55,6 @@ class Measures(Struct, frozen=True, kw_only=True):
 
 
 INTENSITY_LABEL = "JMA seismic intensity equivalent (計測震度相当値)"
-MISTIMED = "its samples did not come at the set rate, so times and measures are in doubt"
 
 
 class Status(StrEnum):
@@ -78,11 +80,16 @@ class FileRecord(Measures, frozen=True):
     samples: int
     files: tuple[str, ...]
     status: Status
-    reasons: tuple[str, ...]
-    notes: tuple[str, ...]  # remarks that cost no samples
-    method: str
+    reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # remarks that cost no samples
+    method: str = ""
     sensor_depth_m: float | None = None
     ground_level: bool = True  # if not, it is left out of maps
+    reason_codes: tuple[Message, ...] = ()
+    note_codes: tuple[Message, ...] = ()
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "reason", "note")
 
 
 class Reprocessed(FileRecord, frozen=True, kw_only=True):
@@ -92,14 +99,14 @@ class Reprocessed(FileRecord, frozen=True, kw_only=True):
 ByComponent = dict[str, list[float] | None]
 
 
-class RecordSpectra(Struct, frozen=True):
+class RecordSpectra(Struct, frozen=True, kw_only=True):
     station: str
     network: str | None
     sensor: str | None
     start: str | None
     status: Status
-    reasons: tuple[str, ...]
-    notes: tuple[str, ...]
+    reasons: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
     method: str
     damping: float
     periods_s: list[float]
@@ -109,3 +116,8 @@ class RecordSpectra(Struct, frozen=True):
     sd_cm: ByComponent
     rotd50_gal: list[float] | None
     rotd100_gal: list[float] | None
+    reason_codes: tuple[Message, ...] = ()
+    note_codes: tuple[Message, ...] = ()
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "reason", "note")

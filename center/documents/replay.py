@@ -5,6 +5,7 @@ from msgspec import Struct
 from center.documents.events import DataSource
 from center.documents.live import EarlyWarning, SourceEstimate
 from center.documents.records import Status
+from common.messages.message import Message
 
 
 class ReplayedStation(Struct, frozen=True):
@@ -24,6 +25,7 @@ class ReplayedStation(Struct, frozen=True):
     peak_known: str | None  # when the live intensity came within 0.1 of its peak
     final_intensity_raw: float | None
     intensity_error: float | None
+    reason_codes: tuple[Message, ...]
 
 
 class ReferenceSource(Struct, frozen=True):

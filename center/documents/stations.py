@@ -5,6 +5,12 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from center.documents.sentences import fill_sentences
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
+
+_CHANGING = ("text", "since", "until", "event")
+
 
 class Service(StrEnum):
     ACTIVE = "active"
@@ -12,7 +18,7 @@ class Service(StrEnum):
     IMPORTED = "imported"  # known only from files
 
 
-class StationStatus(Struct, frozen=True):
+class StationStatus(Struct, frozen=True, kw_only=True):
     station: str
     name: str | None
     groups: tuple[str, ...]
@@ -37,7 +43,7 @@ class StationStatus(Struct, frozen=True):
     lost_samples: int | None
     lost_s: int  # that it owed, and has reported as gone
     refused_messages: int
-    alarms: tuple[str, ...]
+    alarms: tuple[str, ...] = ()
     gps: str | None
     satellites: int | None
     noise_gal: dict[str, float | None] | None  # by the sensor's own axes, before they are turned
@@ -53,21 +59,33 @@ class StationStatus(Struct, frozen=True):
     battery_percent: int | None
     self_test_passed: bool | None
     last_self_test: str | None
+    alarm_codes: tuple[Message, ...]
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "alarm")
 
 
-class ArrayStatus(Struct, frozen=True):
+class ArrayStatus(Struct, frozen=True, kw_only=True):
     name: str
     time: str
     running: bool
     version: str
-    alarms: tuple[str, ...]
+    alarms: tuple[str, ...] = ()
     refused: dict[str, int]
     stations: tuple[StationStatus, ...]
+    alarm_codes: tuple[Message, ...]
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "alarm")
 
 
-class CenterHealth(Struct, frozen=True):
+class CenterHealth(Struct, frozen=True, kw_only=True):
     healthy: bool
-    alarms: tuple[str, ...]
+    alarms: tuple[str, ...] = ()
+    alarm_codes: tuple[Message, ...]
+
+    def __post_init__(self) -> None:
+        fill_sentences(self, "alarm")
 
 
 class AmendmentEntry(Struct, frozen=True):
@@ -136,18 +154,22 @@ class Availability(Struct, frozen=True):
     center_down_days: float
 
 
-OFFLINE, REVOKED = "offline", "its key is revoked"
-
-
-def current_alarms(station: StationStatus) -> tuple[str, ...]:
+def current_alarms(station: StationStatus) -> tuple[Message, ...]:
     """Why it needs attention. The alarms of a station that is offline are stale."""
     if station.service is not Service.ACTIVE:
         return ()
     if station.online:
-        return station.alarms
-    return (REVOKED if REVOKED in station.alarms else OFFLINE,)
+        return station.alarm_codes
+    revoked = StationAlarm.KEY_REVOKED()
+    return (revoked if revoked in station.alarm_codes else StationAlarm.OFFLINE(),)
 
 
-def without_numbers(need: str) -> str:
-    """An alarm stays the same one while a number in it changes."""
-    return re.sub(r"[+-]?\d[\d.]*", "#", need)
+def alarm_key(alarm: Message) -> str:
+    """An alarm stays the same one while a number or a time in it changes."""
+    parts = [alarm.code]
+    for name, value in alarm.values.items():
+        if isinstance(value, Message):
+            parts.append(alarm_key(value))
+        elif isinstance(value, str):
+            parts.append(re.sub(r"[\d.]+", "#", value) if name in _CHANGING else value)
+    return " ".join(parts)

@@ -13,8 +13,9 @@ from center.formats.pendulum import to_acceleration
 from center.formats.record import LONGEST_RECORD_SAMPLES, Record, Trace
 from center.formats.source import FormatError
 from center.mounting import BOREHOLE, SURFACE, depth_under
-from common import seismometer
 from common.block import COMPONENTS, Floats
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, split_at_pauses
 
 _RAGGED_S = 5.0  # archives cut each component at the edge of its own packets
@@ -60,11 +61,11 @@ def _record(traces: list[Trace], surface_m: float | None) -> Record:
             if clipped:
                 saturated += clipped
                 reasons.append(
-                    f"{name} is clipped from {seconds_in(clipped[0] / rate_hz)}, as the "
-                    "seismometer saturates; the motion was stronger, but PGA may read too high"
+                    Reason.SEISMOMETER_SATURATED(channel=name, at=seconds_in(clipped[0] / rate_hz))
                 )
     notes = [note for trace in traces for note in trace.notes]
-    notes += [seismometer.NOTE] * any(trace.pendulum for trace in traces)
+    if any(trace.pendulum for trace in traces):
+        notes.append(Reason.FROM_SEISMOMETER())
     if turned := {t.component: t.azimuth_deg for t in traces if t.azimuth_deg is not None}:
         azimuths_deg = turned.get(0, 0.0), turned.get(1, 90.0)
         acc_gal, faults, remarks = turn_north(acc_gal, azimuths_deg, rate_hz, seconds_in)
@@ -89,8 +90,8 @@ def _record(traces: list[Trace], surface_m: float | None) -> Record:
         gal_per_count=tuple(map(scales.get, range(3))),
         sources=sources,
         saturated=(min(saturated) - skipped, max(saturated) - skipped) if saturated else None,
-        reasons=tuple(dict.fromkeys(reasons + missing_reasons(acc_gal, rate_hz))),
-        notes=tuple(dict.fromkeys(notes + trimmed)),
+        reason_codes=tuple(dict.fromkeys(reasons + missing_reasons(acc_gal, rate_hz))),
+        note_codes=tuple(dict.fromkeys(notes + trimmed)),
     )
 
 
@@ -99,7 +100,7 @@ def _places(traces: list[Trace]) -> list[int]:
     return [round((t.start_ns - first.start_ns) * first.rate_hz / SECOND_NS) for t in traces]
 
 
-def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
+def _lay_out(traces: list[Trace]) -> tuple[Floats, list[Message]]:
     first, places = traces[0], _places(traces)
     length = max(at + len(trace.acc_gal) for at, trace in zip(places, traces, strict=True))
     if not 0 < length <= LONGEST_RECORD_SAMPLES:
@@ -109,7 +110,7 @@ def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
         )
     acc_gal = np.full((3, length), np.nan)
     filled_to = [0, 0, 0]
-    reasons: list[str] = []
+    reasons: list[Message] = []
     for at, trace in zip(places, traces, strict=True):
         target = acc_gal[trace.component, at : at + len(trace.acc_gal)]
         if at >= filled_to[trace.component]:
@@ -117,13 +118,13 @@ def _lay_out(traces: list[Trace]) -> tuple[Floats, list[str]]:
         else:
             if (np.abs(target - trace.acc_gal) > 0).any():
                 name = COMPONENTS[trace.component]
-                reasons.append(f"{trace.source} repeats {name} with other values; left out")
+                reasons.append(Reason.FILE_REPEATS(file=trace.source, channel=name))
             np.copyto(target, trace.acc_gal, where=np.isnan(target))
         filled_to[trace.component] = max(filled_to[trace.component], at + len(target))
     return acc_gal, reasons
 
 
-def _trim_ragged_ends(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, int, list[str]]:
+def _trim_ragged_ends(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, int, list[Message]]:
     """Cut to the span that all components share, where they differ by a few seconds."""
     spans: dict[int, tuple[int, int]] = {}
     for at, trace in zip(_places(traces), traces, strict=True):
@@ -138,5 +139,5 @@ def _trim_ragged_ends(acc_gal: Floats, traces: list[Trace]) -> tuple[Floats, int
     swing_gal = np.abs(prepare(acc_gal, rate_hz).acc_gal)
     if swing_gal[:, first:stop].max() < swing_gal.max():
         return acc_gal, 0, []  # never cut the peak away
-    note = f"{(length - stop + first) / rate_hz:.2f} s at ragged ends are not used"
+    note = Reason.RAGGED_ENDS(length_s=(length - stop + first) / rate_hz)
     return np.ascontiguousarray(acc_gal[:, first:stop]), first, [note]

@@ -13,6 +13,7 @@ from center.formats import text
 from center.geo import Position
 from common.errors import YureError
 from common.intensity import CLASSES
+from common.messages.message import message_of, phrase
 from common.utc import LATEST_NS, SECOND_NS, from_iso
 
 log = logging.getLogger(__name__)
@@ -35,7 +36,13 @@ def read_xml_text(path: Path) -> str:
 
 def _decoded(data: bytes, name: str) -> str:
     if len(data) > LARGEST_BYTES:
-        raise YureError(f"{name}: a bulletin may be up to {LARGEST_BYTES >> 20} MiB")
+        raise YureError(
+            phrase(
+                "{name}: a bulletin may be up to {largest_bytes} MiB",
+                name=name,
+                largest_bytes=LARGEST_BYTES >> 20,
+            )
+        )
     return text.decode(data)
 
 
@@ -45,9 +52,13 @@ def parse_xml(data: bytes, name: str) -> Element:
     try:
         root: Element = ElementTree.fromstring(content, forbid_dtd=True)
     except DefusedXmlException:
-        raise YureError(f"{name}: XML with a DTD or entities is not read") from None
+        raise YureError(
+            phrase("{name}: XML with a DTD or entities is not read", name=name)
+        ) from None
     except ParseError as error:
-        raise YureError(f"{name}: not well-formed XML: {error}") from None
+        raise YureError(
+            phrase("{name}: not well-formed XML: {why}", name=name, why=error)
+        ) from None
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root
@@ -61,24 +72,34 @@ def read_bulletin(root: Element, name: str) -> list[Quake]:
         if root.tag == "quakeml":
             return [_of_quakeml(event) for event in root.iterfind("eventParameters/event")]
     except _Mistake as mistake:
-        raise YureError(f"{name}: {mistake}") from None
-    raise YureError(f"{name}: it is neither a JMA telegram nor QuakeML")
+        raise YureError(phrase("{name}: {why}", name=name, why=mistake)) from None
+    raise YureError(phrase("{name}: it is neither a JMA telegram nor QuakeML", name=name))
 
 
 def check_source(position: Position, depth_km: float | None, magnitude: float | None) -> None:
     """Raises ValueError for what no earthquake has."""
     if not (abs(position[0]) <= 90 and abs(position[1]) <= 180):
-        raise ValueError(f"latitude {position[0]:g} and longitude {position[1]:g} are no place")
+        raise ValueError(
+            phrase(
+                "latitude {position:g} and longitude {position2:g} are no place",
+                position=position[0],
+                position2=position[1],
+            )
+        )
     if depth_km is not None and not -10 <= depth_km <= 800:
-        raise ValueError(f"a depth of {depth_km:g} km is not from -10 to 800")
+        raise ValueError(
+            phrase("a depth of {depth_km:g} km is not from -10 to 800", depth_km=depth_km)
+        )
     if magnitude is not None and not -3 <= magnitude <= 10:
-        raise ValueError(f"a magnitude of {magnitude:g} is not from -3 to 10")
+        raise ValueError(
+            phrase("a magnitude of {magnitude:g} is not from -3 to 10", magnitude=magnitude)
+        )
 
 
 def _of_jma(root: Element, name: str) -> list[Quake]:
     status, kind = _needed(root, "Control/Status"), _needed(root, "Head/InfoKind")
     if kind not in _JMA_KINDS:
-        raise _Mistake(f"a telegram of the kind {kind} is no earthquake report")
+        raise _Mistake(phrase("a telegram of the kind {kind} is no earthquake report", kind=kind))
     if status != "通常":
         log.info("%s: its status is %s, and it is passed over", name, status)
         return []
@@ -121,7 +142,9 @@ def _coordinate(root: Element) -> tuple[Position | None, float | None]:
         lat, lon = map(float, match.groups()[:2] if match else ("", ""))
         depth_km = -float(match[3]) / 1000 + 0.0 if match and match[3] else None
     except ValueError:
-        raise _Mistake(f"the coordinate {words[:60]!r} cannot be read") from None
+        raise _Mistake(
+            phrase("the coordinate {words} cannot be read", words=repr(words[:60]))
+        ) from None
     if "度分" in best.get("type", ""):
         lat, lon = (round(math.trunc(v / 100) + math.fmod(v, 100) / 60, 4) for v in (lat, lon))
     return (lat, lon), depth_km
@@ -129,7 +152,7 @@ def _coordinate(root: Element) -> tuple[Position | None, float | None]:
 
 def _of_quakeml(event: Element) -> Quake:
     if not (identity := event.get("publicID", "").strip()):
-        raise _Mistake("an event has no publicID")
+        raise _Mistake(phrase("an event has no publicID"))
     origin = _preferred(event, "origin", "preferredOriginID")
     size = _preferred(event, "magnitude", "preferredMagnitudeID")
     parts = [part for part in (event, origin) if part is not None]
@@ -141,11 +164,13 @@ def _of_quakeml(event: Element) -> Quake:
         return Quake(key=key, agency=agency, issued_ns=issued_ns, is_cancelled=True)
     lat, lon = _number(origin, "latitude/value"), _number(origin, "longitude/value")
     if lat is None or lon is None:
-        raise _Mistake(f"the origin of {identity[:60]} has no latitude or longitude")
+        raise _Mistake(
+            phrase("the origin of {event} has no latitude or longitude", event=identity[:60])
+        )
     depth_m = _number(origin, "depth/value")
     depth_km = None if depth_m is None else depth_m / 1000
     magnitude = None if size is None else _number(size, "mag/value")
-    position = lat, lon - 360 * (180 < lon <= 360)
+    position = lat, lon - (360 if 180 < lon <= 360 else 0)
     _check(position, depth_km, magnitude)
     return Quake(
         key=key,
@@ -170,7 +195,7 @@ def _check(position: Position | None, depth_km: float | None, magnitude: float |
     try:
         check_source(position or (0, 0), depth_km, magnitude)
     except ValueError as error:
-        raise _Mistake(error) from None
+        raise _Mistake(message_of(error)) from None
 
 
 def _words(element: Element, path: str) -> str | None:
@@ -179,7 +204,7 @@ def _words(element: Element, path: str) -> str | None:
 
 def _needed(element: Element, path: str) -> str:
     if (words := _words(element, path)) is None:
-        raise _Mistake(f"{path} is missing")
+        raise _Mistake(phrase("{path} is missing", path=path))
     return words
 
 
@@ -187,7 +212,13 @@ def _number(element: Element, path: str) -> float | None:
     try:
         value = float(_words(element, path) or "nan")
     except ValueError:
-        raise _Mistake(f"{path} is {_words(element, path)!r:.60}, and no number") from None
+        raise _Mistake(
+            phrase(
+                "{path} is {words}, and no number",
+                path=path,
+                words=repr(_words(element, path))[:60],
+            )
+        ) from None
     return None if math.isnan(value) else value
 
 
@@ -196,7 +227,15 @@ def _time(element: Element, path: str) -> int:
     try:
         time_ns = from_iso(words)
     except ValueError:
-        raise _Mistake(f"{path} is {words[:60]!r}, and no time") from None
+        raise _Mistake(
+            phrase("{path} is {words}, and no time", path=path, words=repr(words[:60]))
+        ) from None
     if not 0 <= time_ns < LATEST_NS:
-        raise _Mistake(f"{path} is {words}, and a center holds times from 1970 to 2115")
+        raise _Mistake(
+            phrase(
+                "{path} is {words}, and a center holds times from 1970 to 2115",
+                path=path,
+                words=words,
+            )
+        )
     return time_ns

@@ -9,8 +9,11 @@ from center.formats.options import Options
 from center.formats.record import JST
 from center.formats.source import Source
 from center.formats.tables import numbers
+from center.formats.tables.dialect import Dialect, is_skipped, sniff_numbers
 from center.formats.units import cms_per_unit, gal_per_unit
 from common.block import COMPONENTS
+from common.messages.message import Message
+from common.messages.reasons import Reason
 
 _HEADER_LINES = 200
 _FEWEST_ROWS = 5
@@ -34,14 +37,14 @@ class ColumnLayout(msgspec.Struct):
     time: int | None = None
     seconds_per_unit: float = 1.0
     zone: tzinfo | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
 
 
 def first_data_line(lines: list[str]) -> int | None:
     numbered = enumerate(lines[: 2 * _HEADER_LINES])
     filled = [(i, line) for i, line in numbered if line.strip(',;|" \t')][:_HEADER_LINES]
-    dialect = numbers.sniff([line for _, line in filled[-20:]])
-    shares = [dialect.data_share(line) * (not numbers.is_skipped(line)) for _, line in filled]
+    dialect = sniff_numbers([line for _, line in filled[-20:]])
+    shares = [dialect.data_share(line) if not is_skipped(line) else 0.0 for _, line in filled]
     for at, (_, line) in enumerate(filled):
         if not shares[at] and _is_header(_heads(line, dialect)):
             under = range(at + 1, min(at + 1 + _LINES_UNDER_HEADER, len(filled)))
@@ -78,7 +81,7 @@ def lay_out(above: list[str], rows: numbers.Rows, options: Options, source: Sour
             layout.components[column] = component
             has_axes |= any(map(_AXIS_WORD.fullmatch, words))
     if layout.components and not (has_axes and options.components):
-        layout.notes = ("the horizontals' azimuths are unknown; x is taken as NS",) * has_axes
+        layout.notes = (Reason.AZIMUTHS_ASSUMED(axis="x"),) if has_axes else ()
         return layout
     order = options.components or (0, 1, 2)
     columns = [column for column in used if column != layout.time]
@@ -90,11 +93,11 @@ def lay_out(above: list[str], rows: numbers.Rows, options: Options, source: Sour
             "name them NS, EW and UD in a header, or with --components"
         )
     layout.components = dict(zip(columns, order, strict=True))
-    layout.notes = ("its columns are taken as NS, EW and UD",) * (not options.components)
+    layout.notes = () if options.components else (Reason.COLUMNS_ASSUMED(),)
     return layout
 
 
-def _header(above: list[str], dialect: numbers.Dialect, used: list[int]) -> list[str]:
+def _header(above: list[str], dialect: Dialect, used: list[int]) -> list[str]:
     """Each column's head, with its unit from a line of units under it."""
     lines = [_heads(line, dialect) for line in above if line.strip(',;|" \t')]
     lines = lines[-1 - _LINES_UNDER_HEADER :]
@@ -110,9 +113,9 @@ def _header(above: list[str], dialect: numbers.Dialect, used: list[int]) -> list
     return heads
 
 
-def _heads(line: str, dialect: numbers.Dialect) -> list[str]:
+def _heads(line: str, dialect: Dialect) -> list[str]:
     line = re.sub(r" +(?=[(\[])", "", line.lstrip("# "))
-    return numbers.Dialect(dialect.separator).cells(line)
+    return Dialect(dialect.separator).cells(line)
 
 
 def _is_header(heads: list[str]) -> bool:

@@ -19,8 +19,11 @@ from center.formats.record import (
 )
 from center.formats.source import Source
 from center.formats.tables import numbers
+from center.formats.tables.dialect import is_timestamp
 from center.formats.units import cms_per_unit, gal_per_unit
 from common.block import Floats
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, from_datetime
 
 _LONGEST_GAP_S = LONGEST_GAP_NS // SECOND_NS
@@ -46,7 +49,7 @@ def read(source: Source, context: Context) -> list[Trace]:
     )
     has_rate = options.rate_hz or layout.time is not None
     unit_flag = "--unit cm/s or m/s" if options.pendulum else "--unit gal, m/s2 or g"
-    needs = ["--rate HZ"] * (not has_rate) + [unit_flag] * (not all(scales))
+    needs = (["--rate HZ"] if not has_rate else []) + ([unit_flag] if not all(scales) else [])
     if needs:
         raise source.error(f"plain columns need {' and '.join(needs)}")
     largest = LARGEST_GAL / min(abs(scale or 1) for scale in scales)
@@ -93,7 +96,7 @@ def _station(source: Source) -> str:
 
 def _timing(
     rows: numbers.Rows, layout: ColumnLayout, options: Options, source: Source
-) -> tuple[np.ndarray, float, int | None, tuple[str, ...]]:
+) -> tuple[np.ndarray, float, int | None, tuple[Message, ...]]:
     """Each row's sample number, the rate, the start, and notes."""
     if layout.time is None:
         assert options.rate_hz
@@ -137,11 +140,11 @@ def _rounded_rate(times_s: Floats, step_s: float) -> float | None:
 
 def _times(
     rows: numbers.Rows, layout: ColumnLayout, options: Options, source: Source
-) -> tuple[Floats, int | None, tuple[str, ...]]:
+) -> tuple[Floats, int | None, tuple[Message, ...]]:
     """Seconds from the first row, the date of that if there is one, and notes."""
     assert layout.time is not None
     cells = rows.texts(layout.time)
-    is_dated, times_ns, is_zoneless = any(map(numbers.is_timestamp, cells[:2])), [], False
+    is_dated, times_ns, is_zoneless = any(map(is_timestamp, cells[:2])), [], False
     for row, cell in enumerate(cells):
         try:
             if is_dated:
@@ -161,9 +164,7 @@ def _times(
         except ValueError:
             raise source.error(f"{cell[:40]!r} is not a time", rows.line_of(row)) from None
     is_dated |= times_ns[0] > _EPOCH_SECONDS * SECOND_NS
-    notes = ("its times have no zone, and are taken as UTC",) * (
-        is_zoneless and not (layout.zone or options.zone)
-    )
+    notes = (Reason.ZONE_ASSUMED(),) if is_zoneless and not (layout.zone or options.zone) else ()
     times_s = np.array([(time_ns - times_ns[0]) / SECOND_NS for time_ns in times_ns])
     return times_s, times_ns[0] if is_dated else None, notes
 

@@ -7,10 +7,11 @@ from center.compute.measures import method
 from center.compute.measures.motion import prepare
 from center.compute.measures.peaks import HIGH_PASS_HZ
 from center.compute.measures.quality.checks import Cleaned, clean, unchecked
-from center.compute.measures.quality.completeness import end_reasons, start_reasons
+from center.compute.measures.quality.completeness import edge_reasons
+from center.compute.measures.quality.verdict import judge_record
 from center.compute.measures.spectra import Spectra
 from center.compute.measures.summary import assess
-from center.documents.records import FileRecord, RecordSpectra, Status, rounded
+from center.documents.records import FileRecord, RecordSpectra, rounded
 from center.formats.record import Record, coarsest_scale
 from common.block import COMPONENTS, Floats
 from common.utc import to_iso
@@ -24,7 +25,7 @@ def measure_record(record: Record, high_pass_hz: float = HIGH_PASS_HZ) -> FileRe
         high_pass_hz=high_pass_hz,
         is_trusted=record.is_accepted,
     )
-    reasons = (*record.reasons, *found.reasons, *found.start_reasons, *found.end_reasons)
+    reasons = (*record.reason_codes, *found.reasons, *found.start_reasons, *found.end_reasons)
     status, reasons = judge_record(found.measures.pga_gal is not None, reasons)
     return FileRecord(
         station=record.station,
@@ -38,8 +39,8 @@ def measure_record(record: Record, high_pass_hz: float = HIGH_PASS_HZ) -> FileRe
         samples=record.acc_gal.shape[1],
         files=record.sources,
         status=status,
-        reasons=reasons,
-        notes=(*record.notes, *found.notes),
+        reason_codes=reasons,
+        note_codes=(*record.note_codes, *found.notes),
         method=method.of_measures(high_pass_hz),
         sensor_depth_m=record.depth_m,
         ground_level=record.ground_level,
@@ -56,12 +57,11 @@ def checked(record: Record) -> Cleaned:
 
 def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordSpectra:
     good = checked(record)
-    reasons, spectra = (*record.reasons, *good.reasons), None
+    reasons, spectra = (*record.reason_codes, *good.reasons), None
     if good.acc_gal is not None:
         motion = prepare(good.acc_gal, record.rate_hz)
         pga_gal = float(np.linalg.norm(motion.acc_gal, axis=0).max())
-        for check in (start_reasons, end_reasons):
-            reasons += tuple(check(good.acc_gal, record.rate_hz, pga_gal))
+        reasons += edge_reasons(good.acc_gal, record.rate_hz, pga_gal)
         spectra = Spectra(motion, periods_s, damping) if pga_gal else None
     status, reasons = judge_record(spectra is not None, reasons)
 
@@ -75,8 +75,8 @@ def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordS
         sensor=record.sensor,
         start=_start(record),
         status=status,
-        reasons=reasons,
-        notes=(*record.notes, *good.notes),
+        reason_codes=reasons,
+        note_codes=(*record.note_codes, *good.notes),
         method=method.OF_SPECTRA,
         damping=damping,
         periods_s=periods_s.tolist(),
@@ -87,12 +87,6 @@ def record_spectra(record: Record, periods_s: Floats, damping: float) -> RecordS
         rotd50_gal=_listed(spectra.rotd50_gal if spectra else None),
         rotd100_gal=_listed(spectra.rotd100_gal if spectra else None),
     )
-
-
-def judge_record(is_measured: bool, reasons: tuple[str, ...]) -> tuple[Status, tuple[str, ...]]:
-    if not is_measured:
-        return Status.EXCLUDED, reasons or ("the samples show no motion at all",)
-    return Status.PARTIAL if reasons else Status.COMPLETE, reasons
 
 
 def _start(record: Record) -> str | None:

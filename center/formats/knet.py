@@ -11,6 +11,7 @@ from center.formats.knet_counts import parse_counts
 from center.formats.options import Context
 from center.formats.record import JST, LARGEST_GAL, HeaderHypocentre, SensorSite, Trace, position
 from center.formats.source import Source
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS
 
 PRE_TRIGGER_NS = 15 * SECOND_NS  # "Record Time" is this long after the first sample
@@ -61,14 +62,16 @@ def read(source: Source, context: Context) -> list[Trace]:
     counts = parse_counts(content[header.characters :], header.samples, header.lines + 1, source)
     reasons = []
     if len(counts) < header.samples:
-        reasons.append(f"{source.name} ends after {len(counts)} of {header.samples} samples")
+        reasons.append(
+            Reason.FILE_ENDS_EARLY(file=source.name, count=len(counts), stated=header.samples)
+        )
     acc_gal, notes = counts.astype(np.float64) * header.gal_per_count, []
     if header.peak_gal and not reasons and len(acc_gal):
         mean_gal = acc_gal.mean()
         peak_gal = max(acc_gal.max() - mean_gal, mean_gal - acc_gal.min())
         if abs(peak_gal - header.peak_gal) > 0.1 * header.peak_gal + 0.01:
             notes.append(
-                f"{source.name} states a peak of {header.peak_gal:g} gal, but has {peak_gal:.4g}"
+                Reason.PEAK_DIFFERS(file=source.name, stated_gal=header.peak_gal, gal=peak_gal)
             )
     trace = Trace(
         site=header.site,

@@ -17,6 +17,8 @@ from center.formats.record import LARGEST_GAL, RATE_LIMITS_HZ, Pendulum, SensorS
 from center.formats.source import FormatError, PassedOver, Source
 from center.formats.stationxml import ChannelId, ChannelMetadata
 from center.formats.units import cms_per_unit
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, to_iso
 
 _RECORD_START = re.compile(rb"[0-9 \x00]{6}[DRQM][ \x00][ -~]{12}|MS\x03")
@@ -61,7 +63,7 @@ def read(source: Source, context: Context) -> list[Trace | FormatError]:
 
 
 def to_traces(
-    segments: list[Segment], context: Context, source: Source, losses: list[str]
+    segments: list[Segment], context: Context, source: Source, losses: list[Message]
 ) -> list[Trace | FormatError]:
     results: list[Trace | FormatError] = []
     for segment in segments:
@@ -99,21 +101,21 @@ def _source_id(identity: ChannelId) -> str:
     return pymseed.nslc2sourceid(*identity)
 
 
-def _segments(source: Source, unpack: bool) -> tuple[list[Segment], list[str]]:
-    """The sound records joined up, and words for those that were not."""
+def _segments(source: Source, unpack: bool) -> tuple[list[Segment], list[Message]]:
+    """The sound records joined up, and reasons for those that were not."""
     segments: list[Segment] = []
     latest: dict[str, Segment] = {}
-    losses: list[str] = []
+    losses: list[Message] = []
     for record in _records(source, unpack, losses):
         try:
             rate_hz, name = record.samprate, record.sourceid
         except UnicodeDecodeError:
-            losses.append(f"{source.name} has a record with a damaged name")
+            losses.append(Reason.DAMAGED_NAME(file=source.name))
             continue
         if not record.samplecnt or rate_hz <= 0 or record.encoding == DataEncoding.TEXT:
             continue  # a log channel
         if not _POSSIBLE_HZ[0] < rate_hz < _POSSIBLE_HZ[1]:
-            losses.append(f"{source.name} has a record with a damaged rate")
+            losses.append(Reason.DAMAGED_RATE(file=source.name))
             continue
         segment = latest.get(name)
         if not (
@@ -131,7 +133,7 @@ def _segments(source: Source, unpack: bool) -> tuple[list[Segment], list[str]]:
     return segments, losses[:3]
 
 
-def _records(source: Source, unpack: bool, losses: list[str]) -> Iterator[MS3Record]:
+def _records(source: Source, unpack: bool, losses: list[Message]) -> Iterator[MS3Record]:
     data, at = source.read(), 0
     while at < len(data):
         pymseed.clear_error_messages()
@@ -139,7 +141,7 @@ def _records(source: Source, unpack: bool, losses: list[str]) -> Iterator[MS3Rec
             for record in MS3Record.from_buffer(memoryview(data)[at:], unpack_data=unpack):
                 # libmseed only warns of Steim frames that fail their own check.
                 if any("integrity" in text for text in pymseed.get_error_messages()):
-                    losses.append(f"{source.name} has a damaged record at byte {at}")
+                    losses.append(Reason.DAMAGED_RECORD(file=source.name, byte=at))
                 else:
                     yield record
                 at += record.reclen
@@ -148,8 +150,8 @@ def _records(source: Source, unpack: bool, losses: list[str]) -> Iterator[MS3Rec
         if not data[at:].strip(b"\x00 \n"):
             return
         following = _RECORD_START.search(data, at + 1)
-        what = "has a damaged record" if following else "is cut off or damaged"
-        losses.append(f"{source.name} {what} at byte {at}")
+        reason = Reason.DAMAGED_RECORD if following else Reason.FILE_CUT_OR_DAMAGED
+        losses.append(reason(file=source.name, byte=at))
         at = following.start() if following else len(data)
 
 
@@ -161,7 +163,7 @@ def _id(source_id: str, source: Source) -> ChannelId:
     return network, station, location, channel
 
 
-def _trace(segment: Segment, context: Context, source: Source, losses: list[str]) -> Trace:
+def _trace(segment: Segment, context: Context, source: Source, losses: list[Message]) -> Trace:
     network, station, location, code = segment.id
     name = ".".join(segment.id).lstrip(".")
     # A record may begin a little before its channel's metadata does.
@@ -199,7 +201,7 @@ def _scaled(
     """The scale is to gal, or with a pendulum to cm/s."""
     name, instrument = ".".join(segment.id).lstrip("."), segment.id[3][1:2]
     if not (channel and channel.counts_per_unit):
-        kinds = "HLP" if options.pendulum else "NLG" + "HP" * options.takes_any_sensor
+        kinds = "HLP" if options.pendulum else "NLG" + ("HP" if options.takes_any_sensor else "")
         if instrument not in kinds:
             sensor = "a seismometer's" if options.pendulum else "an accelerometer's"
             raise PassedOver(f"{source.name}: {name} is not {sensor} channel")
@@ -225,7 +227,7 @@ def _scaled(
 
 def direction(
     channel: ChannelMetadata, source: Source
-) -> tuple[int, int, float | None, tuple[str, ...]]:
+) -> tuple[int, int, float | None, tuple[Message, ...]]:
     """The component, its sign, its azimuth if it must be rotated, and notes."""
     letter, dip_deg, azimuth_deg = channel.id[3][-1:], channel.dip_deg, channel.azimuth_deg
     is_numbered_vertical = letter in "123" and abs(dip_deg or 0) > 45
@@ -235,7 +237,7 @@ def direction(
         raise source.error(f"{'.'.join(channel.id)}: the last letter names no known direction")
     component = _COMPONENTS[letter]
     if azimuth_deg is None or (letter == "E" and azimuth_deg == 0):  # left at a default
-        unknown = ("the horizontals' azimuths are unknown; 1 is taken as NS",) * (letter in "12")
+        unknown = (Reason.AZIMUTHS_ASSUMED(axis="1"),) if letter in "12" else ()
         return component, 1, None, unknown
     if letter in "123":
         component = int(45 <= azimuth_deg % 180 < 135)

@@ -9,6 +9,7 @@ from center.formats.file_groups import FileGroup
 from center.formats.options import Context
 from center.formats.record import Trace
 from center.formats.source import FormatError, Source
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS
 
 _PACKET = re.compile(r"\{ *'(\w{3})' *, *(\d{9,10}(?:\.\d+)?)((?: *, *-?\d{1,9})+) *\}", re.ASCII)
@@ -35,7 +36,7 @@ def read(source: Source, context: Context) -> list[Trace | FormatError]:
         if re.search(r"[{}]", rest := _PACKET.sub("", line)):
             if number < len(lines):
                 raise source.error(f"{rest[:60]!r} is not a packet", number)
-            losses.append(f"{source.name} is cut off in line {number}")
+            losses.append(Reason.FILE_CUT_IN_LINE(file=source.name, line=number))
     results: list[Trace | FormatError] = []
     for code, of_channel in packets.items():
         identity = context.only_channel(code, source) or ("", source.stem, "", code)

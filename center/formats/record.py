@@ -6,6 +6,7 @@ import msgspec
 
 from center.mounting import is_ground_level
 from common.block import Floats
+from common.messages.message import Message
 
 JST = timezone(timedelta(hours=9))
 RATE_LIMITS_HZ = (1.0, 10_000.0)
@@ -53,9 +54,9 @@ class Trace(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     acc_gal: Floats  # (n,), NaN where missing; in cm/s or cm if it has a pendulum
     gal_per_count: float | None
     source: str
-    reasons: tuple[str, ...] = ()  # for what the reader had to leave out
+    reasons: tuple[Message, ...] = ()  # for what the reader had to leave out
     azimuth_deg: float | None = None  # of a horizontal that points neither north nor east
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
     is_dated: bool = True
     pendulum: Pendulum | None = None
     hypocentre: HeaderHypocentre | None = None
@@ -78,12 +79,20 @@ class Record(msgspec.Struct, frozen=True, eq=False, kw_only=True):
     acc_gal: Floats  # (3, n): NS, EW and UD with their offsets, NaN where missing
     gal_per_count: tuple[float | None, ...] = (None, None, None)  # where the file holds counts
     sources: tuple[str, ...]
-    reasons: tuple[str, ...] = ()  # for what is missing
-    notes: tuple[str, ...] = ()  # remarks that cost no samples
+    reason_codes: tuple[Message, ...] = ()  # for what is missing
+    note_codes: tuple[Message, ...] = ()  # remarks that cost no samples
     hypocentre: HeaderHypocentre | None = None
     is_drill: bool = False
     saturated: tuple[int, int] | None = None  # a seismometer's first and last such sample
     is_accepted: bool = False  # an operator has overruled its flags, so every sample counts
+
+    @property
+    def reasons(self) -> tuple[str, ...]:
+        return tuple(map(str, self.reason_codes))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(map(str, self.note_codes))
 
     @property
     def ground_level(self) -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path, PurePath
 import msgspec
 
 from common.errors import YureError, cause
+from common.messages.message import Message, phrase
 
 LARGEST_FILE_BYTES = 256 * 2**20
 HEAD_BYTES = 8192
@@ -43,8 +44,13 @@ class Source(msgspec.Struct, frozen=True):
     def read(self) -> bytes:
         return self._read(-1)
 
-    def error(self, what: str, line: int | None = None) -> FormatError:
-        return FormatError(f"{self.name}: {f'line {line}: ' if line else ''}{what}")
+    def error(self, why: str | Message, line: int | None = None) -> FormatError:
+        """An error that a form can show is a phrase, so that it is translated."""
+        if line:
+            return FormatError(
+                phrase("{name}: line {line}: {why}", name=self.name, line=line, why=why)
+            )
+        return FormatError(phrase("{name}: {why}", name=self.name, why=why))
 
     def _read(self, length: int) -> bytes:
         try:

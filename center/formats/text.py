@@ -1,9 +1,10 @@
 """Text as people save it, in any usual encoding and line ending."""
 
-import codecs
 import math
 import re
 from datetime import datetime, tzinfo
+
+import charset_normalizer
 
 from center.formats.record import RATE_LIMITS_HZ
 from center.formats.source import Source
@@ -11,20 +12,15 @@ from common.utc import from_datetime
 
 NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 is_number = re.compile(NUMBER, re.ASCII).fullmatch
+# Left to choose among all encodings, the library misreads short files.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "cp932", "euc_jp", "cp1252"]
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": "", "\x1a": ""})
 
 
 def decode(data: bytes) -> str:
-    """With every line ending as LF. The data may stop in the middle of a character."""
-    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
-        text = data.decode("utf-16", "replace")
-    elif len(data) > 3 and data[1] == data[3] == 0 != data[0]:
-        text = data.decode("utf-16-le", "replace")
-    else:
-        try:
-            text = codecs.getincrementaldecoder("utf-8-sig")().decode(data)
-        except UnicodeDecodeError:
-            text = data.decode("cp932", "replace")
+    """The center's one way from a file's bytes to text, with every line ending as LF."""
+    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
+    text = data.decode(found.encoding if found else "utf-8", "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.rstrip("\x00\x1a")  # a card that lost power leaves zeros

@@ -13,6 +13,7 @@ from center.formats.record import JST, SensorSite, Trace
 from center.formats.source import FormatError, PassedOver, Source
 from center.formats.win_table import WinChannel
 from common.block import Counts
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, from_datetime
 
 WIN32_START = bytes(4)
@@ -32,7 +33,7 @@ class _Run(msgspec.Struct):
 
 def detect(head: bytes) -> bool:
     is_win32 = head.startswith(WIN32_START)
-    second = _second_at(head, len(WIN32_START) * is_win32, is_win32, JST)
+    second = _second_at(head, len(WIN32_START) if is_win32 else 0, is_win32, JST)
     return second is not None and second.first + 8 <= second.stop < 2**24
 
 
@@ -55,7 +56,7 @@ def read(source: Source, context: Context) -> list[Trace | FormatError]:
         last.parts.append(counts)
     if not runs:
         raise source.error("it holds no whole second")
-    reasons = tuple(f"{source.name} is cut off or damaged at byte {at}" for at in damage[:3])
+    reasons = tuple(Reason.FILE_CUT_OR_DAMAGED(file=source.name, byte=at) for at in damage[:3])
     channels = _describe(sorted(runs), source, context)
     results: list[Trace | FormatError] = []
     unused = [n for n in sorted(runs) if n not in channels or channels[n].component is None]
@@ -90,7 +91,7 @@ def samples_in(data: bytes, zone: tzinfo, damage: list[int]) -> Iterator[tuple[i
 
 
 def _listed(numbers: list[int]) -> str:
-    more = f" and {len(numbers) - 6} more" * (len(numbers) > 6)
+    more = f" and {len(numbers) - 6} more" if len(numbers) > 6 else ""
     return f"channel {', '.join(f'{number:04X}' for number in numbers[:6])}{more}"
 
 
@@ -104,7 +105,7 @@ def _describe(numbers: list[int], source: Source, context: Context) -> dict[int,
             "folder. For one accelerometer, --gal-per-count will do"
         )
     site = SensorSite(f"{numbers[0]:04X}")
-    notes = ("there is no channel table, so channels are taken in the order of their numbers",)
+    notes = (Reason.CHANNELS_ASSUMED(),)
     return {
         n: WinChannel(site, c, scale, context.options.pendulum, notes)
         for n, c in zip(numbers, order, strict=False)
@@ -155,7 +156,7 @@ def _channel_blocks(
     """None unless they fill the second exactly."""
     blocks, at = [], second.first
     while at < second.stop:
-        at += 2 * is_win32  # organisation and network
+        at += 2 if is_win32 else 0  # organisation and network
         if at + 8 > second.stop:
             return None
         number, word, first = struct.unpack_from(">HHi", data, at)

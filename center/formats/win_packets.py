@@ -42,7 +42,7 @@ def bodies_of(blocks: Iterable[tuple[int, bytes]], is_win32: bool, zone: tzinfo)
 
     for second, block in blocks:
         used_bytes = 3 + sum(len(data) + head_bytes for data in seconds.values())
-        more_bytes = len(prefix + block) + head_bytes * (second not in seconds)
+        more_bytes = len(prefix + block) + (head_bytes if second not in seconds else 0)
         if seconds and used_bytes + more_bytes > LARGEST_BYTES:
             yield body()
             seconds.clear()

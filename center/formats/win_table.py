@@ -8,6 +8,8 @@ from center.formats import text
 from center.formats.record import Pendulum, SensorSite, position
 from center.formats.source import Source
 from center.formats.units import gal_per_unit
+from common.messages.message import Message
+from common.messages.reasons import Reason
 
 _LINE = re.compile(
     r"^[ \t]*[0-9a-f]{1,4}[ \t]+\d[ \t]+\S+[ \t]+\S+[ \t]+[a-z]\S*([ \t]+\S+){8}", re.I | re.M
@@ -22,7 +24,7 @@ class WinChannel(msgspec.Struct, frozen=True):
     component: int | None  # None if it is no component of ground motion
     scale: float  # to gal, or with a pendulum to cm/s or cm
     pendulum: Pendulum | None = None
-    notes: tuple[str, ...] = ()
+    notes: tuple[Message, ...] = ()
 
 
 def detect(head: bytes) -> bool:
@@ -30,15 +32,7 @@ def detect(head: bytes) -> bool:
 
 
 def read(source: Source) -> dict[int, WinChannel]:
-    data = source.read()
-    try:
-        content = (
-            data.decode("utf-8-sig")
-            if data.isascii()
-            else text.decode(data.decode("euc_jp").encode())
-        )
-    except UnicodeDecodeError:
-        content = text.decode(data)
+    content = text.decode(source.read())
     channels: dict[int, WinChannel] = {}
     sites: dict[str, SensorSite] = {}
     for number, line in enumerate(content.splitlines(), 1):
@@ -79,5 +73,5 @@ def _channel(cells: list[str], site: SensorSite, source: Source, line: int) -> W
         _DIRECTIONS[letter],
         volts / (sensitivity * 10 ** (gain_db / 20)) * (in_gal or 100),
         None if in_gal else Pendulum(1 / abs(period_s), abs(damping), _INTEGRALS[unit]),
-        ("the horizontals' azimuths are unknown; X is taken as NS",) * (letter in ("X", "Y")),
+        (Reason.AZIMUTHS_ASSUMED(axis="X"),) if letter in ("X", "Y") else (),
     )

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from center.documents.events import DataSource, EventStation, EventSummary
-from center.documents.records import MISTIMED, FileRecord, RecordSpectra, Status
+from center.documents.records import FileRecord, RecordSpectra, Status
 from center.documents.stations import Service, StationEntry, StationStatus
+from common.messages.message import Message, phrase, verbatim
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, from_iso
 
 UNKNOWN = "–"
@@ -14,7 +16,6 @@ SOURCE_LABELS = {
     DataSource.FILES: "imported",
     DataSource.DRILL: "DRILL 訓練",
 }
-_AGE_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
 
 
 def number(value: float | None, decimals: int = 1) -> str:
@@ -30,32 +31,80 @@ def moment(iso: str | None) -> str:
     return UNKNOWN if iso is None else iso[:19].replace("T", " ")
 
 
-def age(iso: str | None, now_iso: str) -> str:
+def age(iso: str | None, now_iso: str) -> Message:
     if iso is None:
-        return "never"
+        return phrase("never")
     seconds = max(0, (from_iso(now_iso) - from_iso(iso)) // SECOND_NS)
-    unit, size = next((pair for pair in _AGE_UNITS if seconds >= 2 * pair[1]), ("s", 1))
-    return f"{seconds // size} {unit} ago"
+    if seconds >= 2 * 86400:
+        return phrase("{count} d ago", count=seconds // 86400)
+    if seconds >= 2 * 3600:
+        return phrase("{count} h ago", count=seconds // 3600)
+    if seconds >= 2 * 60:
+        return phrase("{count} min ago", count=seconds // 60)
+    return phrase("{count} s ago", count=seconds)
 
 
-def clock(station: StationStatus) -> str:
+def clock(station: StationStatus) -> Message:
     if station.clock_source is None:
-        return UNKNOWN
+        return verbatim(UNKNOWN)
+    source = Message(station.clock_source)
     if station.clock_error_s is None:
-        return f"{station.clock_source}, error unknown"
-    return f"{station.clock_source} ±{station.clock_error_s * 1000:.3g} ms"
+        return phrase("{source}, error unknown", source=source)
+    return phrase(
+        "{source} ±{error_ms:.3g} ms", source=source, error_ms=station.clock_error_s * 1000
+    )
 
 
-def gps(station: StationStatus) -> str:
+def gps(station: StationStatus) -> Message:
     if station.gps in ("2d", "3d") and station.satellites:
-        return f"{station.satellites} satellites"
-    return station.gps or UNKNOWN
+        return phrase("{count} satellites", count=station.satellites)
+    return Message(station.gps or UNKNOWN)
 
 
-def power(station: StationStatus) -> str:
-    source = {True: "mains", False: "battery", None: ""}[station.on_mains]
-    charge = "" if station.battery_percent is None else f"{station.battery_percent}%"
-    return f"{source} {charge}".strip() or UNKNOWN
+def power(station: StationStatus) -> Message:
+    percent = station.battery_percent
+    if station.on_mains is None:
+        return verbatim(UNKNOWN if percent is None else f"{percent}%")
+    source = phrase("mains") if station.on_mains else phrase("battery")
+    return (
+        source if percent is None else phrase("{source} {percent}%", source=source, percent=percent)
+    )
+
+
+def scale(station: StationEntry) -> Message:
+    """The one that holds now."""
+
+    def listed(scales: tuple[float | None, ...]) -> str:
+        texts = [UNKNOWN if value is None else f"{value:.6g}" for value in scales]
+        return texts[0] if len(set(texts)) == 1 else "/".join(texts)
+
+    own = listed(station.own_gal_per_count or (None,))
+    if not station.gal_per_count:
+        return verbatim(own)
+    scale = listed(station.gal_per_count)
+    if own == UNKNOWN:
+        return phrase("{scale} by a correction", scale=scale)
+    return phrase("{scale} by a correction, in place of its own {own}", scale=scale, own=own)
+
+
+def mounting(station: StationEntry) -> Message:
+    parts = [] if station.floor is None else [phrase("floor {floor}", floor=station.floor)]
+    if station.sensor_depth_m:
+        parts.append(phrase("depth {depth_m:g} m", depth_m=station.sensor_depth_m))
+    if station.elevation_m is not None:
+        parts.append(phrase("elevation {height_m:g} m", height_m=station.elevation_m))
+    if not station.ground_level:
+        parts.append(phrase("not at ground level"))
+    return listing(parts) if parts else verbatim(UNKNOWN)
+
+
+def tally(event: EventSummary) -> Message:
+    counts = event.status_counts.items()
+    return listing(phrase("{count} {status}", count=n, status=Message(s.value)) for s, n in counts)
+
+
+def listing(parts: Iterable[Message]) -> Message:
+    return Message("text", {"text": tuple(parts)})
 
 
 def noise(station: StationStatus) -> str:
@@ -68,35 +117,9 @@ def backlog(station: StationStatus) -> str:
     return UNKNOWN if station.backlog_s is None else f"{station.backlog_s} s"
 
 
-def scale(station: StationEntry) -> str:
-    """The one that holds now."""
-
-    def listed(scales: tuple[float | None, ...]) -> str:
-        texts = [UNKNOWN if value is None else f"{value:.6g}" for value in scales]
-        return texts[0] if len(set(texts)) == 1 else "/".join(texts)
-
-    own = listed(station.own_gal_per_count or (None,))
-    if not station.gal_per_count:
-        return own
-    if own == UNKNOWN:
-        return f"{listed(station.gal_per_count)} by a correction"
-    return f"{listed(station.gal_per_count)} by a correction, in place of its own {own}"
-
-
-def mounting(station: StationEntry) -> str:
-    parts = [] if station.floor is None else [f"floor {station.floor}"]
-    if station.sensor_depth_m:
-        parts.append(f"depth {station.sensor_depth_m:g} m")
-    if station.elevation_m is not None:
-        parts.append(f"elevation {station.elevation_m:g} m")
-    if not station.ground_level:
-        parts.append("not at ground level")
-    return ", ".join(parts) or UNKNOWN
-
-
 def bound(row: EventStation | FileRecord) -> str:
     """The sign before a measure of an unfinished record, which the truth may exceed."""
-    if MISTIMED in row.reasons and row.intensity is not None:
+    if Reason.MISTIMED() in row.reason_codes and row.intensity is not None:
         return "~"  # it may be too high as well
     is_unfinished = row.status in (Status.PARTIAL, Status.COLLECTING)
     return "≥" if is_unfinished and row.intensity is not None else ""
@@ -110,10 +133,6 @@ def link(station: StationStatus) -> str:
     if station.service is not Service.ACTIVE:
         return station.service.value
     return "online" if station.online else "offline"
-
-
-def tally(event: EventSummary) -> str:
-    return ", ".join(f"{count} {status.value}" for status, count in event.status_counts.items())
 
 
 def event_labels(event: EventSummary) -> list[str]:

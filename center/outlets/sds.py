@@ -56,7 +56,7 @@ class Archive:
             self._append(records, serial)
             self._keep(_Place(notes[-1][0]))
         blocks_held = sum(run.blocks for _, arrived in notes for _, run in arrived)
-        self._due_s = now_s + self._every_s * (blocks_held < _MOST_BLOCKS)
+        self._due_s = now_s + (self._every_s if blocks_held < _MOST_BLOCKS else 0.0)
 
     def _by_file(self, code: str, blocks: list[Block]) -> Iterator[tuple[str, mseed.Segment]]:
         for day, own in groupby(blocks, lambda block: block.head.start_ns // DAY_NS):

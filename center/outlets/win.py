@@ -21,6 +21,8 @@ from center.settings import CenterSettings
 from center.store.store import Store
 from common.block import Block
 from common.errors import cause
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, verbatim
 from common.settings import split_address
 from common.utc import SECOND_NS, Clock
 
@@ -35,8 +37,8 @@ class _Recipient:
         self.socket: socket.socket | None = None
         self._address, self._numbering = address, Numbering()
 
-    def resolve(self) -> str | None:
-        """Returns its trouble, if it has one."""
+    def resolve(self) -> Message | None:
+        """Returns its alarm, if it has one."""
         try:
             family, kind, _, _, place = socket.getaddrinfo(
                 *split_address(self._address), type=socket.SOCK_DGRAM
@@ -46,7 +48,7 @@ class _Recipient:
                 self.socket.setblocking(False)
             self.socket.connect(place)  # so that nobody else's requests are heard
         except OSError as error:
-            return f"WIN is not sent to {self._address}: {cause(error)}"
+            return CenterAlarm.WIN_NOT_SENT(address=self._address, why=verbatim(cause(error)))
         return None
 
     def send(self, body: bytes) -> None:
@@ -78,8 +80,8 @@ class WinSender:
     def turn(self, now_s: float) -> None:
         if now_s >= self._resolve_at_s:
             self._resolve_at_s = now_s + _RESOLVED_FOR_S
-            troubles = [recipient.resolve() for recipient in self._recipients]
-            self._store.note_trouble("win", "; ".join(filter(None, troubles)) or None)
+            for number, recipient in enumerate(self._recipients):
+                self._store.set_alarm(f"win {number}", recipient.resolve())
         notes = self._follower.news(_MOST_BLOCKS, now_s)
         blocks = sorted(self._channel_blocks(self._follower.blocks_of(n for _, n in notes)))
         for body in bodies_of(blocks, self._settings.format == "win32", self._zone):

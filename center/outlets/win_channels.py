@@ -29,6 +29,6 @@ def channel_table(store: Store, settings: CenterSettings) -> Iterator[str]:
             place = channel.lat, channel.lon, channel.height_m
             line = table_line(code, component, 100 / channel.counts_per_unit, *place)
             is_turned = component < 2 and present[0].azimuth_deg
-            yield f"{first + component:04X} {line}" + f" # azimuth {channel.azimuth_deg:g}" * bool(
-                is_turned
+            yield f"{first + component:04X} {line}" + (
+                f" # azimuth {channel.azimuth_deg:g}" if is_turned else ""
             )

@@ -1,6 +1,6 @@
 """How the center's processes say that they work, or why not. It needs no disk.
 
-Each writes lines to its supervisor, which tells any local reader what is wrong.
+Each sends a heartbeat to its supervisor, which tells any local reader what is wrong.
 """
 
 import os
@@ -13,16 +13,20 @@ from pathlib import Path
 
 import msgspec
 
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, verbatim
+
 _SPACING_S, _PATIENCE_S, _SLOWEST_TURN_S = 1.0, 2.0, 15.0
 _LONGEST = 400
+LARGEST_HEARTBEAT_BYTES = 2**13
 
 
 _has_supervisor = False
-_beats: dict[threading.Thread, tuple[float, str | None]] = {}  # the last of each, and its trouble
-_sent: tuple[float, str] = float("-inf"), ""
+_beats: dict[threading.Thread, tuple[float, Message | None]] = {}  # the last of each
+_sent: tuple[float, Message | None] = float("-inf"), None
 
 
-def beat(trouble: str | None = None) -> None:
+def beat(alarm: Message | None = None) -> None:
     """Call it in each turn of a loop. The process is silent while any loop that does so hangs.
 
     Its standard input is a socket, if a supervisor has started it.
@@ -31,15 +35,17 @@ def beat(trouble: str | None = None) -> None:
     if not _has_supervisor:
         return
     now_s = time.monotonic()
-    _beats[threading.current_thread()] = now_s, trouble
+    _beats[threading.current_thread()] = now_s, alarm
     loops = [last for thread, last in list(_beats.items()) if thread.is_alive()]
     if any(now_s - beaten_s > _SLOWEST_TURN_S for beaten_s, _ in loops):
         return
-    words = next((said for _, said in loops if said), "")
-    if words != _sent[1] or now_s > _sent[0] + _SPACING_S:
-        _sent = now_s, words
+    first = next((own for _, own in loops if own), None)
+    if first != _sent[1] or now_s > _sent[0] + _SPACING_S:
+        _sent = now_s, first
+        if len(str(first)) > _LONGEST:
+            first = verbatim(str(first)[:_LONGEST])
         with suppress(OSError):
-            os.write(0, words[:_LONGEST].encode(errors="replace") + b"\n")
+            os.write(0, msgspec.json.encode(first))
 
 
 def report_to_supervisor() -> None:
@@ -49,10 +55,10 @@ def report_to_supervisor() -> None:
 
 def address_of(folder: Path) -> str:
     status = folder.stat()
-    return f"\0yure-troubles-{status.st_dev}-{status.st_ino}"
+    return f"\0yure-alarms-{status.st_dev}-{status.st_ino}"
 
 
-def process_troubles(folder: Path) -> list[str]:
+def process_alarms(folder: Path) -> list[Message]:
     """Of a running center. Only root and the folder's owner are believed."""
     with suppress(OSError, msgspec.DecodeError), socket.socket(socket.AF_UNIX) as line:
         line.settimeout(_PATIENCE_S)
@@ -61,7 +67,7 @@ def process_troubles(folder: Path) -> list[str]:
         if user in (0, os.getuid(), folder.stat().st_uid):
             try:
                 with line.makefile("rb") as answer:
-                    return msgspec.json.decode(answer.read(2**16), type=list[str])
+                    return msgspec.json.decode(answer.read(2**16), type=list[Message])
             except TimeoutError:
-                return ["the center's process for supervising hangs"]
+                return [CenterAlarm.PROCESS_HANGS(process="supervising")]
     return []

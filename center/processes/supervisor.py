@@ -6,14 +6,16 @@ import socket
 import subprocess
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import msgspec
 
-from center.processes.heartbeat import address_of
+from center.processes.heartbeat import LARGEST_HEARTBEAT_BYTES, address_of
 from center.processes.table import Watched, process_command
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message
 from common.systemd import Watchdog
 
 log = logging.getLogger(__name__)
@@ -22,6 +24,7 @@ _FIRST_BACKOFF_S, _LONGEST_BACKOFF_S = 0.5, 15.0
 _STEADY_S, _ASKED_EVERY_S = 60.0, 2.0
 _STOP_PATIENCE_S = 5.0
 _START_S = 60  # more patience for its first heartbeat, as it may have loops to compile
+_heartbeats = msgspec.json.Decoder(Message | None)
 
 
 class _Child:
@@ -33,16 +36,15 @@ class _Child:
         self._line: socket.socket | None = None
         self._start_at_s = self._heard_s = 0.0
         self._backoff_s = _FIRST_BACKOFF_S
-        self._said = ""
+        self._alarm: Message | None = None
 
-    def troubles(self, now_s: float) -> list[str]:
-        name = f"the center's process for {self._role}"
-        troubles = [self._said] if self._said else []
+    def alarms(self, now_s: float) -> Iterator[Message]:
+        if self._alarm:
+            yield self._alarm
         if self._has_failed:
-            troubles.append(f"{name} has failed, and is started again")
+            yield CenterAlarm.PROCESS_FAILED(process=self._role)
         if self._process and now_s - self._heard_s > self._watched.alarm_after_s:
-            troubles.append(f"{name} hangs")
-        return troubles
+            yield CenterAlarm.PROCESS_HANGS(process=self._role)
 
     def keep_running(self, now_s: float) -> None:
         if self._process is None:
@@ -57,7 +59,7 @@ class _Child:
             if now_s - self._start_at_s > _STEADY_S:
                 self._backoff_s = _FIRST_BACKOFF_S
             log.error("%s ended with code %d; starting it again", self._role, code)
-            self._process, self._start_at_s, self._said = None, now_s + self._backoff_s, ""
+            self._process, self._start_at_s, self._alarm = None, now_s + self._backoff_s, None
             self._backoff_s = min(2 * self._backoff_s, _LONGEST_BACKOFF_S)
             self._has_failed = True
         elif now_s - self._start_at_s > _STEADY_S:
@@ -85,8 +87,8 @@ class _Child:
 
     def _listen(self, now_s: float) -> None:
         with suppress(OSError):
-            while self._line and (said := self._line.recv(4096)):
-                self._said, self._heard_s = said.decode().strip(), now_s
+            while self._line and (said := self._line.recv(LARGEST_HEARTBEAT_BYTES)):
+                self._alarm, self._heard_s = _heartbeats.decode(said), now_s
 
 
 def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threading.Event) -> None:
@@ -112,7 +114,7 @@ def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threa
                 for child in children:
                     child.keep_running(time.monotonic())
                 watchdog.feed(time.monotonic())
-                if select.select([listener] * is_listening, [], [], 0.1)[0]:
+                if select.select([listener] if is_listening else [], [], [], 0.1)[0]:
                     _answer(listener, children)
         finally:
             listener.close()
@@ -124,6 +126,6 @@ def supervise(roles: Callable[[], dict[str, Watched]], folder: Path, stop: threa
 
 
 def _answer(listener: socket.socket, children: list[_Child]) -> None:
-    troubles = [trouble for child in children for trouble in child.troubles(time.monotonic())]
+    alarms = [alarm for child in children for alarm in child.alarms(time.monotonic())]
     with suppress(OSError), listener.accept()[0] as asker:
-        asker.send(msgspec.json.encode(list(dict.fromkeys(troubles))), socket.MSG_DONTWAIT)
+        asker.send(msgspec.json.encode(list(dict.fromkeys(alarms))), socket.MSG_DONTWAIT)

@@ -17,12 +17,13 @@ from center.formats.writers.stationxml import stationxml
 from center.store.counts import segments_of
 from center.store.event_records import read_records, select_in_event, with_origin
 from center.store.inventory import channels_at
-from center.store.reader import TWO_SOURCES, Selection, read_pieces, select
+from center.store.reader import Selection, read_pieces, select
 from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common.block import Block, ClockSource
 from common.errors import UsageError, YureError
 from common.files import replacing, write_atomically
+from common.messages.reasons import Reason
 from common.utc import LATEST_S, SECOND_NS
 
 log = logging.getLogger(__name__)
@@ -82,7 +83,7 @@ def _export_counts(
         raise UsageError(f"{out}: it is a folder, and miniSEED is exported as one file")
     check_file_name("mseed", out)
     if selection.left_out:
-        log.warning("%s: %s", station.code, TWO_SOURCES)
+        log.warning("%s: %s", station.code, Reason.TWO_SOURCES())
     epochs: list[list[ChannelMetadata]] = [[], [], []]
     with replacing(out) as file:
         for blocks in read_pieces(store, selection):

@@ -7,12 +7,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from center.compute.measures.motion import prepare
-from center.compute.measures.quality.completeness import end_reasons, start_reasons
+from center.compute.measures.quality.completeness import edge_reasons
 from center.formats.file_measures import checked
 from center.formats.record import Record
 from center.geo import Position, position_of
 from center.mounting import at_ground_level
 from common.errors import YureError
+from common.messages.message import Message
 from common.utc import SECOND_NS, split_at_pauses, to_iso
 
 log = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ _SHORTEST_S = 1.0
 
 
 def label(record: Record) -> str:
-    return record.station + " (borehole)" * (record.sensor == "borehole")
+    return record.station + (" (borehole)" if record.sensor == "borehole" else "")
 
 
 def span_ns(record: Record) -> tuple[int, int]:
@@ -66,16 +67,15 @@ def good_part(record: Record) -> Record | None:
     found = None
     if good.acc_gal is not None and np.nanstd(good.acc_gal, axis=None) > 0:
         found = replace(part(record, slice(good.first, None)), acc_gal=good.acc_gal)
-    if reasons := (*record.reasons, *good.reasons, *(cut_short(found) if found else ())):
-        log.warning("%s: %s", label(record), "; ".join(reasons))
+    if reasons := (*record.reason_codes, *good.reasons, *(cut_short(found) if found else ())):
+        log.warning("%s: %s", label(record), "; ".join(map(str, reasons)))
     return found
 
 
-def cut_short(record: Record) -> list[str]:
+def cut_short(record: Record) -> tuple[Message, ...]:
     """Why it does not hold the whole of its shaking."""
     pga_gal = float(np.linalg.norm(prepare(record.acc_gal, record.rate_hz).acc_gal, axis=0).max())
-    checks = (start_reasons, end_reasons)
-    return [why for check in checks for why in check(record.acc_gal, record.rate_hz, pga_gal)]
+    return edge_reasons(record.acc_gal, record.rate_hz, pga_gal)
 
 
 def check_band(records: Sequence[Record], band_hz: tuple[float, float]) -> None:

@@ -6,9 +6,11 @@ from enum import StrEnum
 import msgspec
 
 from center.documents.logs import AuditEntry
-from center.store.database import Database
+from center.store.database import Database, pack_message, unpack_message
+from common.messages.message import Message, verbatim
 from common.utc import to_iso
 
+_LONGEST_RESULT = 500
 _HOLDERS = ("accounts", "passes")
 
 
@@ -55,8 +57,7 @@ class Access:
         return (Identity(row[0], Role(row[1]), False, bool(row[2])), row[3]) if row else None
 
     def put_account(self, holder: Identity, password: str) -> None:
-        values = holder.name, holder.role.value, password
-        self._db.rows("INSERT INTO accounts VALUES (?, ?, ?, 0)", *values)
+        self._db.insert("accounts", name=holder.name, role=holder.role.value, password=password)
         self._db.rows("DELETE FROM attempts WHERE name = ? AND NOT has_passed", holder.name)
 
     def lock_all(self) -> None:
@@ -74,10 +75,10 @@ class Access:
         """Its accounts and tokens replace these."""
         with self.transaction():
             for table in _HOLDERS:
-                rows = other._db.rows(f"SELECT * FROM {table}")
+                rows = other._db.dicts(f"SELECT * FROM {table}")
                 self._db.rows(f"DELETE FROM {table}")
                 for row in rows:
-                    self._db.rows(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", *row)
+                    self._db.insert(table, **row)
 
     def remove(self, name: str) -> bool:
         """An account with its logins, or a token."""
@@ -87,8 +88,8 @@ class Access:
         )
 
     def add_pass(self, digest: str, holder: Identity, ends_s: float | None) -> None:
-        values = (digest, holder.name, holder.role.value, holder.is_token, ends_s)
-        self._db.rows("INSERT INTO passes VALUES (?, ?, ?, ?, ?, 0, 0)", *values)
+        own = {"name": holder.name, "role": holder.role.value, "is_token": holder.is_token}
+        self._db.insert("passes", digest=digest, ends_s=ends_s, **own)
 
     def holder_of(self, digest: str, now_s: float) -> Identity | None:
         sql = "SELECT name, role, is_token FROM passes WHERE digest = ? AND NOT is_locked"
@@ -107,8 +108,8 @@ class Access:
         self._db.rows("DELETE FROM passes WHERE digest = ? AND NOT is_token", digest)
 
     def attempts(self, name: str, address: str) -> list[Attempt]:
-        rows = self._db.rows("SELECT * FROM attempts WHERE name = ? OR address = ?", name, address)
-        return [Attempt(*row) for row in rows]
+        rows = self._db.dicts("SELECT * FROM attempts WHERE name = ? OR address = ?", name, address)
+        return [Attempt(**row) for row in rows]
 
     def add_attempt(self, time_s: float, name: str, address: str) -> None:
         self._db.rows("INSERT INTO attempts VALUES (?, ?, ?, 0)", time_s, name, address)
@@ -122,23 +123,34 @@ class Access:
         self._db.rows("DELETE FROM passes WHERE ends_s < ? AND NOT is_display", now_s)
 
     def note(
-        self, now_ns: int, who: str, address: str | None, action: str, detail: str, result: str
+        self, now_ns: int, who: str, address: str | None, action: str, detail: str, result: Message
     ) -> int:
-        texts = (text.encode(errors="replace").decode() for text in (detail[:2000], result[:500]))
+        texts = detail[:2000].encode(errors="replace").decode(), _packed(result)
         sql = "INSERT INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?) RETURNING id"
         return int(self._db.row(sql, now_ns, who, address, action, *texts)[0])
 
-    def has_noted(self, since_ns: int, who: str, address: str, result: str) -> bool:
+    def has_noted(self, since_ns: int, who: str, address: str, result: Message) -> bool:
         """Among the newest entries."""
         newest = "SELECT * FROM audit ORDER BY id DESC LIMIT 1000"
         same = "time_ns >= ? AND who = ? AND address = ? AND result = ?"
         sql = f"SELECT 1 FROM ({newest}) WHERE {same}"
-        return self._db.row(sql, since_ns, who, address, result) is not None
+        return self._db.row(sql, since_ns, who, address, _packed(result)) is not None
 
-    def note_result(self, number: int, result: str) -> None:
-        text = result[:500].encode(errors="replace").decode()
-        self._db.rows("UPDATE audit SET result = ? WHERE id = ?", text, number)
+    def note_result(self, number: int, result: Message) -> None:
+        self._db.rows("UPDATE audit SET result = ? WHERE id = ?", _packed(result), number)
 
     def audit(self, newest: int) -> list[AuditEntry]:
-        rows = self._db.rows("SELECT * FROM audit ORDER BY id DESC LIMIT ?", newest)
-        return [AuditEntry(row[0], to_iso(row[1]), *row[2:]) for row in rows]
+        entries = []
+        for row in self._db.dicts("SELECT * FROM audit ORDER BY id DESC LIMIT ?", newest):
+            number, time, result = (
+                row.pop("id"),
+                to_iso(row.pop("time_ns")),
+                unpack_message(row.pop("result")),
+            )
+            entries.append(AuditEntry(number, time, **row, result=str(result), result_code=result))
+        return entries
+
+
+def _packed(result: Message) -> str:
+    text = str(result)
+    return pack_message(verbatim(text[:_LONGEST_RESULT]) if len(text) > _LONGEST_RESULT else result)

@@ -9,6 +9,7 @@ import unicodedata
 
 from center.store.access import Access, Attempt, Identity, Role
 from common.errors import UsageError, YureError
+from common.messages.message import phrase
 
 LOGIN_S = 14 * 86400
 SHORTEST_PASSWORD, LONGEST_PASSWORD = 10, 256
@@ -72,7 +73,7 @@ def log_in(access: Access, name: str, password: str, address: str, now_s: float)
     with access.transaction():  # counted first, or attempts at the same time would all get in
         access.forget(now_s, now_s - WINDOW_S)
         if _is_blocked(access.attempts(name, address), name, address):
-            raise TooManyAttempts("too many attempts; try again in 15 minutes")
+            raise TooManyAttempts(phrase("too many attempts; try again in 15 minutes"))
         access.add_attempt(now_s, name, address)
     holder, hashed = access.account(name) or (None, "")
     if holder is None:
@@ -83,7 +84,9 @@ def log_in(access: Access, name: str, password: str, address: str, now_s: float)
     if not hmac.compare_digest(given, hashed):
         return None
     if holder.is_locked:
-        raise LockedAccount("this account is locked since a restore; `yure unlock` opens it")
+        raise LockedAccount(
+            phrase("this account is locked since a restore; `yure unlock` opens it")
+        )
     secret = secrets.token_urlsafe(32)
     with access.transaction():
         if access.account(name) != (holder, hashed):  # it was changed meanwhile

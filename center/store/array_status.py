@@ -1,24 +1,27 @@
 """The state of the array, from what ingest last wrote. It works with the center stopped too."""
 
 import shutil
+from collections.abc import Iterator
 
 from center.documents.stations import (
-    REVOKED,
     ArrayStatus,
     StationStatus,
     current_alarms,
 )
-from center.processes.heartbeat import process_troubles
+from center.language.parsing import parse_sentence
+from center.processes.heartbeat import process_alarms
 from center.settings import CenterSettings
 from center.store.stations import Contact, EnrolledStation
 from center.store.store import REFUSED, Store
 from common.block import COMPONENTS
 from common.files import is_held
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, verbatim
+from common.messages.station_alarms import StationAlarm
 from common.utc import SECOND_NS, to_iso
 from common.version import __version__
 from common.wire import RefusalCause, StationHealth
 
-OVERDUE = "it has not answered since a trigger nearby, so the shaking there is unknown"
 _LOW_DISK_BYTES = 512 * 2**20
 _RECENT_NS = 3600 * SECOND_NS
 _LARGEST_OFFSET_NS = 10 * SECOND_NS
@@ -36,7 +39,7 @@ def array_status(store: Store, settings: CenterSettings, now_ns: int) -> ArraySt
         time=to_iso(now_ns),
         running=is_running,
         version=__version__,
-        alarms=center_alarms(store),
+        alarm_codes=center_alarms(store),
         refused={fault.value: counters.get(REFUSED + fault.value, 0) for fault in RefusalCause},
         stations=tuple(
             _station(
@@ -53,17 +56,15 @@ def array_status(store: Store, settings: CenterSettings, now_ns: int) -> ArraySt
     )
 
 
-def center_alarms(store: Store) -> tuple[str, ...]:
+def center_alarms(store: Store) -> tuple[Message, ...]:
     is_running, free_bytes = is_held(store.folder), shutil.disk_usage(store.folder).free
-    alarms = ["the center is not running"] * (not is_running)
+    alarms = [] if is_running else [CenterAlarm.NOT_RUNNING()]
     if free_bytes < _LOW_DISK_BYTES:
-        alarms.append(f"only {free_bytes >> 20} MiB are free on the center's disk")
+        alarms.append(CenterAlarm.DISK_LOW(free_mib=free_bytes >> 20))
     if is_running:
-        alarms += [*process_troubles(store.folder), *store.troubles().values()]
+        alarms += [*process_alarms(store.folder), *store.alarms().values()]
         if abs(ahead_s := store.clocks.center_ahead_s()) * SECOND_NS > _LARGEST_OFFSET_NS:
-            alarms.append(
-                f"the center's clock is {ahead_s:+d} s from its stations', so it goes by theirs"
-            )
+            alarms.append(CenterAlarm.CENTER_CLOCK_OFF(ahead_s=ahead_s))
     return tuple(alarms)
 
 
@@ -100,6 +101,12 @@ def _station(
     heartbeat = contact.heartbeat if contact else None
     health = heartbeat.health if heartbeat else StationHealth()
     is_online = is_running and contact is not None and contact.is_online
+    # A station of the first release sends only the English.
+    alarms = health.alarm_codes or tuple(map(parse_sentence, health.alarms))
+    if is_revoked:
+        alarms = StationAlarm.KEY_REVOKED(), *alarms
+    elif contact:
+        alarms += tuple(_link_alarms(contact, now_ns))
     return StationStatus(
         station=station.code,
         name=station.name,
@@ -125,11 +132,7 @@ def _station(
         lost_samples=health.lost_samples,
         lost_s=contact.lost_s if contact else 0,
         refused_messages=contact.refused if contact else 0,
-        alarms=(
-            *[REVOKED] * is_revoked,
-            *health.alarms,
-            *(_link_alarms(contact, now_ns) if contact and not is_revoked else ()),
-        ),
+        alarm_codes=alarms,
         gps=health.gps,
         satellites=health.satellites,
         noise_gal=_by_component(health.noise_gal),
@@ -152,24 +155,18 @@ def _by_component(values: tuple[float | None, ...] | None) -> dict[str, float | 
     return dict(zip(COMPONENTS, values, strict=True)) if values else None
 
 
-def _link_alarms(contact: Contact, now_ns: int) -> list[str]:
-    alarms = [OVERDUE] if contact.is_overdue and contact.is_online else []
+def _link_alarms(contact: Contact, now_ns: int) -> Iterator[Message]:
+    if contact.is_overdue and contact.is_online:
+        yield StationAlarm.OVERDUE()
     if contact.cloned_ns is not None and now_ns - contact.cloned_ns < _RECENT_NS:
-        alarms.append("two stations use this key; was a card cloned?")
+        yield StationAlarm.KEY_CLONED()
     if contact.last_refusal and now_ns - contact.last_refusal[0] < _RECENT_NS:
-        alarms.append(f"a message was refused: {contact.last_refusal[1]}")
-    alarms += [
-        text for text, time_ns in contact.complaints.items() if now_ns - time_ns < _RECENT_NS
-    ]
+        yield StationAlarm.MESSAGE_REFUSED(why=verbatim(contact.last_refusal[1]))
+    yield from (alarm for alarm, time_ns in contact.alarms if now_ns - time_ns < _RECENT_NS)
     if contact.lost_ns is not None and now_ns - contact.lost_ns < 24 * _RECENT_NS:
-        alarms.append(
-            f"it has lost {contact.lost_s} s that it owed; is its ring full, or its card bad?"
-        )
+        yield StationAlarm.BLOCKS_LOST(lost_s=contact.lost_s)
     if contact.clock_offset_ns is not None and abs(contact.clock_offset_ns) > _LARGEST_OFFSET_NS:
-        alarms.append(
-            f"its clock is {contact.clock_offset_ns / SECOND_NS:+.0f} s from the center's"
-        )
-    return alarms
+        yield StationAlarm.CLOCK_OFF(ahead_s=contact.clock_offset_ns / SECOND_NS)
 
 
 def _iso(time_ns: int | None) -> str | None:

@@ -7,7 +7,8 @@ from typing import Any
 import msgspec
 
 from center.documents.logs import CommandEntry
-from center.store.database import Database
+from center.store.database import Database, pack_message
+from common.messages.message import Message
 from common.utc import to_iso
 from common.wire import CHANGES, Command, CommandKind, CommandProgress
 
@@ -28,7 +29,7 @@ class StoredCommand(msgspec.Struct, frozen=True):
     made_by: str
     rollout: int | None
     progress: CommandProgress
-    text: str
+    text: Message | None
     changed_ns: int
 
     @property
@@ -40,7 +41,8 @@ class StoredCommand(msgspec.Struct, frozen=True):
         shown = () if self.action is CommandKind.UPDATE else self.arguments
         return CommandEntry(
             self.number, self.station, self.action.value, shown, to_iso(self.made_ns),
-            self.made_by, self.progress.value, self.text, to_iso(self.changed_ns),
+            self.made_by, self.progress.value, str(self.text or ""), to_iso(self.changed_ns),
+            self.text,
         )  # fmt: skip
 
 
@@ -50,7 +52,7 @@ class Rollout(msgspec.Struct, frozen=True):
     made_ns: int
     first: int  # stations that take it before the rest
     soak_s: float
-    halted: str | None  # and why
+    halted: Message | None  # and why
 
 
 def sets_scale(assignments: Iterable[str]) -> bool:
@@ -80,11 +82,13 @@ class Commands:
         )  # fmt: skip
         return int(row[0])
 
-    def advance(self, number: int, progress: CommandProgress, text: str, now_ns: int) -> None:
+    def advance(
+        self, number: int, progress: CommandProgress, text: Message | None, now_ns: int
+    ) -> None:
         self._db.rows(
             "UPDATE commands SET progress = ?1, text = ?2, changed_ns = ?3, is_over = ?4 "
             "WHERE number = ?5 AND (progress, text) != (?1, ?2)",
-            progress.value, text, now_ns, progress.is_over, number,
+            progress.value, pack_message(text) if text else "", now_ns, progress.is_over, number,
         )  # fmt: skip
 
     def find(self, number: int) -> StoredCommand | None:
@@ -132,11 +136,13 @@ class Commands:
 
     def last_rollout(self) -> tuple[Rollout, list[StoredCommand]] | None:
         sql = "SELECT id, release, made_ns, first, soak_s, halted FROM rollouts ORDER BY id DESC"
-        row = self._db.row(f"{sql} LIMIT 1")
-        return (Rollout(*row), self._select("rollout = ? ORDER BY number", row[0])) if row else None
+        if not (rows := self._db.dicts(f"{sql} LIMIT 1")):
+            return None
+        rollout = msgspec.convert(_unpacked(rows[0], "halted"), Rollout)
+        return rollout, self._select("rollout = ? ORDER BY number", rollout.id)
 
-    def halt(self, rollout: int, why: str) -> None:
-        self._db.rows("UPDATE rollouts SET halted = ? WHERE id = ?", why, rollout)
+    def halt(self, rollout: int, why: Message) -> None:
+        self._db.rows("UPDATE rollouts SET halted = ? WHERE id = ?", pack_message(why), rollout)
 
     def piece(self, rollout: int, offset: int, size_bytes: int) -> bytes:
         sql = "SELECT substr(payload, ?, ?) FROM rollouts WHERE id = ?"
@@ -144,11 +150,12 @@ class Commands:
 
     def _select(self, condition: str, *parameters: object) -> list[StoredCommand]:
         sql = f"SELECT {_COLUMNS} FROM commands WHERE {condition}"
-        return [_order(row) for row in self._db.rows(sql, *parameters)]
+        return [
+            msgspec.convert(_unpacked(row, "arguments", "text"), StoredCommand)
+            for row in self._db.dicts(sql, *parameters)
+        ]
 
 
-def _order(row: Any) -> StoredCommand:
-    values = dict(zip(StoredCommand.__struct_fields__, row, strict=True))
-    return msgspec.convert(
-        values | {"arguments": msgspec.json.decode(values["arguments"])}, StoredCommand
-    )
+def _unpacked(row: dict[str, Any], *columns: str) -> dict[str, Any]:
+    """Those columns hold JSON, or nothing."""
+    return row | {name: msgspec.json.decode(row[name] or "null") for name in columns}

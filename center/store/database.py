@@ -5,21 +5,24 @@ writes (its "WAL-reset bug"). So SQLite's own checkpoints are off, and ours hold
 """
 
 import sqlite3
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+import msgspec
 import sqlite_utils
 
 from center.errors import NewerStoreError, StoreError
 from common.files import sync_folder
+from common.messages.message import Message
 
 _BUSY_S = 10.0
 _LOG_BYTES = 4 * 2**20  # a longer log is checkpointed, and SQLite then cuts it back to this
 
-Migrations = Sequence[Sequence[str]]  # the statements that lead to version 1, 2, ...
+# The steps that lead to each version. A step is SQL, or a function that changes rows.
+Migrations = Mapping[int, Sequence[str | Callable[["Database"], None]]]
 
 
 class Database:
@@ -35,7 +38,7 @@ class Database:
         try:
             with self._naming_errors():
                 self._connection = connection
-                self._db = sqlite_utils.Database(connection, execute_plugins=False)
+                self._db = self._file = sqlite_utils.Database(connection, execute_plugins=False)
                 self._db.execute("PRAGMA synchronous = FULL")
                 self._db.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
                 self._db.execute("PRAGMA wal_autocheckpoint = 0")
@@ -49,7 +52,7 @@ class Database:
         if self._lock:
             self._lock.close()
         self._connection.close()
-        self._db.close()
+        self._file.close()
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         """Run one statement. Outside a transaction it commits by itself."""
@@ -65,6 +68,16 @@ class Database:
     def run_for_each(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
         with self._naming_errors():
             self._connection.executemany(sql, rows)
+
+    def dicts(self, sql: str, *parameters: object) -> list[dict[str, Any]]:
+        """The rows of a query, each by the names of its columns."""
+        with self._naming_errors():
+            return list(self._db.query(sql, parameters))
+
+    def insert(self, table: str, **row: object) -> None:
+        """Call it within a transaction."""
+        with self._naming_errors():
+            self._db.table(table).insert(row)
 
     def row(self, sql: str, *parameters: object) -> Any:
         return next(iter(self.rows(sql, *parameters)), None)
@@ -88,23 +101,23 @@ class Database:
 
     @property
     def is_in_memory(self) -> bool:
-        return self._connection is not self._db.conn
+        return self._db is not self._file
 
     def retreat(self, migrations: Migrations) -> None:
         """Goes on with a copy in memory, or with an empty one if the file cannot even be read."""
         self._connection = sqlite3.connect(":memory:", isolation_level=None)
+        self._db = sqlite_utils.Database(self._connection, execute_plugins=False)
         try:
-            self._db.conn.backup(self._connection)
+            self._file.conn.backup(self._connection)
         except sqlite3.Error:
-            self._connection.executescript(";".join(sql for step in migrations for sql in step))
-            self.rows(f"PRAGMA user_version = {len(migrations)}")
+            self._run_steps(migrations)
 
     def come_back(self) -> None:
         """The copy in memory takes the file's place."""
         with self._naming_errors():
-            self._connection.backup(self._db.conn)
+            self._connection.backup(self._file.conn)
         self._connection.close()
-        self._connection = self._db.conn
+        self._db, self._connection = self._file, self._file.conn
 
     def copy_to(self, path: Path) -> None:
         """One consistent view of it, while others go on writing."""
@@ -131,18 +144,34 @@ class Database:
             raise StoreError(f"{self.path}: {error}") from None
 
     def _migrate(self, migrations: Migrations) -> None:
-        version = self.row("PRAGMA user_version")[0]
-        if version > len(migrations):
+        version, newest = self.row("PRAGMA user_version")[0], max(migrations)
+        if version > newest:
             raise NewerStoreError(
                 f"{self.path}: store format {version} is newer than this yure's "
-                f"({len(migrations)}); upgrade yure. Nothing was changed"
+                f"({newest}); upgrade yure. Nothing was changed"
             )
-        if version < len(migrations):
+        if 0 < version < min(migrations):
+            raise StoreError(f"{self.path}: no release has written store format {version}")
+        if version < newest:
             self._db.enable_wal()
-            with self.transaction():
-                # Another process may have been quicker.
-                for statements in migrations[self.row("PRAGMA user_version")[0] :]:
-                    for statement in statements:
-                        self.rows(statement)
-                self.rows(f"PRAGMA user_version = {len(migrations)}")
+            self._run_steps(migrations)
             sync_folder(self.path.parent)
+
+    def _run_steps(self, migrations: Migrations) -> None:
+        with self.transaction():
+            version = self.row("PRAGMA user_version")[0]  # another process may have been quicker
+            for step in (one for to, steps in migrations.items() if to > version for one in steps):
+                if isinstance(step, str):
+                    self.rows(step)
+                else:
+                    step(self)
+            self.rows(f"PRAGMA user_version = {max(migrations)}")
+
+
+def pack_message(message: Message) -> str:
+    """For a column of text."""
+    return msgspec.json.encode(message).decode()
+
+
+def unpack_message(packed: str) -> Message:
+    return msgspec.json.decode(packed, type=Message)

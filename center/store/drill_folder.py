@@ -11,6 +11,7 @@ from center.settings import SETTINGS_FILE, CenterSettings, load_center_settings
 from center.store.events import LULL_NS
 from center.store.store import DRILL_FILE, DRILL_FOLDER, DRILL_PREFIX, Store
 from common.files import waiting_for, write_atomically
+from common.messages.message import Message
 from common.settings import write_settings
 from common.utc import SECOND_NS, from_iso
 
@@ -24,7 +25,7 @@ class DrillPlan(msgspec.Struct, frozen=True, kw_only=True):
     event: str | None = None
     source: tuple[float, float, float, float] | None = None  # lat, lon, depth_km and magnitude
     has_begun: bool = False
-    ending: str | None = None
+    ending: Message | None = None
 
 
 def folder_for(center: Path, event: str) -> Path:
@@ -80,7 +81,7 @@ def begin_drill(center: Path) -> DrillPlan | None:
         return plan
 
 
-def end_drill(center: Path, why: str, made_ns: int | None = None) -> bool:
+def end_drill(center: Path, why: Message, made_ns: int | None = None) -> bool:
     with waiting_for(center / _LOCK):
         plan = current_drill(center)
         if plan is None or plan.ending or made_ns not in (None, plan.made_ns):

@@ -60,9 +60,9 @@ def event_record(store: Store, event: Event, code: str) -> Record | None:
     if (record := _record(samples, as_in_event(station, event))) is None:
         return None
     if row and row.overruled is Overruling.ACCEPT:
-        record = replace(record, is_accepted=True, reasons=())
+        record = replace(record, is_accepted=True, reason_codes=())
     elif row and row.overruled:
-        record = replace(record, reasons=(row.reasons[0], *record.reasons))
+        record = replace(record, reason_codes=(row.reason_codes[0], *record.reason_codes))
     return with_origin(record, event)
 
 
@@ -114,8 +114,8 @@ def _record(samples: Samples, station: EnrolledStation) -> Record | None:
         acc_gal=acc_gal,
         gal_per_count=samples.gal_per_count,
         sources=(f"station {station.code}",),
-        reasons=(*samples.reasons, *missing_reasons(acc_gal, samples.rate_hz)),
-        notes=samples.notes,
+        reason_codes=(*samples.reasons, *missing_reasons(acc_gal, samples.rate_hz)),
+        note_codes=samples.notes,
     )
 
 

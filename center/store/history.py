@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import msgspec
 
 from center.store.database import Database
+from common.messages.message import Message
 
 
 class HealthSample(msgspec.Struct, frozen=True, array_like=True):
     """Fields are only added at its end."""
 
-    needs: tuple[str, ...]
+    alarms: tuple[Message, ...]
     noise_gal: float | None = None
     tilt_deg: float | None = None
     clock_error_s: float | None = None

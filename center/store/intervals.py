@@ -23,21 +23,21 @@ class Intervals:
         if start_s >= end_s:
             return
         key = "station = ?1 AND kind = ?2"
-        before = f"SELECT max(start_s) FROM spells WHERE {key} AND start_s <= ?3"
+        before = f"SELECT max(start_s) FROM intervals WHERE {key} AND start_s <= ?3"
         touching = self._db.rows(
-            f"DELETE FROM spells WHERE {key} AND end_s >= ?3 "
+            f"DELETE FROM intervals WHERE {key} AND end_s >= ?3 "
             f"AND start_s BETWEEN coalesce(({before}), ?3) AND ?4 RETURNING start_s, end_s",
             station, kind.value, start_s, end_s,
         )  # fmt: skip
         edges = [start_s, end_s, *(edge for row in touching for edge in row)]
         values = (station, kind.value, min(edges), max(edges))
-        self._db.rows("INSERT INTO spells VALUES (?, ?, ?, ?)", *values)
+        self._db.rows("INSERT INTO intervals VALUES (?, ?, ?, ?)", *values)
 
     def between(self, station: str, start_s: int, end_s: int) -> dict[IntervalKind, SpanSet]:
         """Each as the seconds of epoch 0."""
         found = {kind: SpanSet() for kind in IntervalKind}
         for kind, first_s, stop_s in self._db.rows(
-            "SELECT kind, start_s, end_s FROM spells "
+            "SELECT kind, start_s, end_s FROM intervals "
             "WHERE station = ? AND end_s > ? AND start_s < ?",
             station, start_s, end_s,
         ):  # fmt: skip
@@ -46,5 +46,7 @@ class Intervals:
 
     def first_s(self) -> int | None:
         """Since when the center has kept them."""
-        first_s: int | None = self._db.row("SELECT min(start_s) FROM spells WHERE station = ''")[0]
+        first_s: int | None = self._db.row("SELECT min(start_s) FROM intervals WHERE station = ''")[
+            0
+        ]
         return first_s

@@ -8,7 +8,8 @@ import msgspec
 from center.documents.logs import AlertEntry
 from center.errors import StoreError
 from center.store import schema
-from center.store.database import Database
+from center.store.database import Database, pack_message, unpack_message
+from common.messages.message import Message
 from common.utc import to_iso
 
 Told = TypeVar("Told")
@@ -51,7 +52,7 @@ class Outbox:
         self._db.come_back()
 
     def leave(self, identity: int) -> None:
-        self._db.rows("UPDATE letters SET state = 'left' WHERE id = ?", identity)
+        self._db.rows("UPDATE alerts SET state = 'left' WHERE id = ?", identity)
 
     def told(self, recipient: str, subject: str, kind: type[Told]) -> Told | None:
         sql = "SELECT told FROM told WHERE recipient = ? AND subject = ?"
@@ -68,38 +69,38 @@ class Outbox:
     def forget_told(self, recipient: str, subject: str) -> None:
         self._db.rows("DELETE FROM told WHERE recipient = ? AND subject = ?", recipient, subject)
 
-    def post(
+    def add(
         self, recipient: str, label: str, subject: str, alert: AlertMessage, now_ns: int
     ) -> int:
         self._db.rows(
-            "UPDATE letters SET state = 'replaced' "
+            "UPDATE alerts SET state = 'replaced' "
             "WHERE state = 'waiting' AND recipient = ? AND subject = ?",
             recipient, subject,
         )  # fmt: skip
         row = self._db.row(
             # From the time in ms, so that a restored center repeats no number.
-            "INSERT INTO letters (id, recipient, label, subject, made_ns, letter, state) "
+            "INSERT INTO alerts (id, recipient, label, subject, made_ns, message, state) "
             "SELECT max(coalesce(max(id), 0) + 1, ?4 / 1000000), ?1, ?2, ?3, ?4, ?5, 'waiting' "
-            "FROM letters RETURNING id",
+            "FROM alerts RETURNING id",
             recipient, label, subject, now_ns, msgspec.json.encode(alert).decode(),
         )  # fmt: skip
         return int(row[0])
 
     def recipients_waiting(self) -> dict[str, int]:
         """With the newest alert of each."""
-        sql = "SELECT recipient, max(id) FROM letters WHERE state = 'waiting' GROUP BY recipient"
+        sql = "SELECT recipient, max(id) FROM alerts WHERE state = 'waiting' GROUP BY recipient"
         return dict(self._db.rows(sql))
 
     def is_waiting(self, recipient: str, subject: str) -> bool:
-        sql = "SELECT 1 FROM letters WHERE state = 'waiting' AND recipient = ? AND subject = ?"
+        sql = "SELECT 1 FROM alerts WHERE state = 'waiting' AND recipient = ? AND subject = ?"
         return self._db.row(sql, recipient, subject) is not None
 
     def next_for(self, recipient: str) -> QueuedAlert | None:
         """Warnings first, then earthquakes. One that has failed may be the cause, so it waits."""
         row = self._db.row(
-            "SELECT id, made_ns, letter FROM letters WHERE state = 'waiting' AND recipient = ? "
-            "ORDER BY attempts, json_extract(letter, '$.expires_ns') IS NULL, "
-            "json_extract(letter, '$.shaken_ns') IS NULL, id LIMIT 1",
+            "SELECT id, made_ns, message FROM alerts WHERE state = 'waiting' AND recipient = ? "
+            "ORDER BY attempts, json_extract(message, '$.expires_ns') IS NULL, "
+            "json_extract(message, '$.shaken_ns') IS NULL, id LIMIT 1",
             recipient,
         )
         return (
@@ -108,37 +109,46 @@ class Outbox:
             else None
         )
 
-    def note_attempt(self, identity: int, error: str | None) -> None:
+    def note_attempt(self, identity: int, error: Message | None) -> None:
         self._db.rows(
-            "UPDATE letters SET attempts = attempts + 1, error = ?1, "
+            "UPDATE alerts SET attempts = attempts + 1, error = ?1, "
             "state = iif(?1 IS NULL, 'sent', state) WHERE id = ?2",
-            error, identity,
+            error and pack_message(error), identity,
         )  # fmt: skip
 
     def expire(self, before_ns: int, now_ns: int) -> None:
         """It writes only if one is due, as it is asked at every turn while an alert waits."""
-        due = "state = 'waiting' AND (made_ns < ? OR json_extract(letter, '$.expires_ns') < ?)"
-        if self._db.row(f"SELECT 1 FROM letters WHERE {due}", before_ns, now_ns):
-            self._db.rows(f"UPDATE letters SET state = 'expired' WHERE {due}", before_ns, now_ns)
+        due = "state = 'waiting' AND (made_ns < ? OR json_extract(message, '$.expires_ns') < ?)"
+        if self._db.row(f"SELECT 1 FROM alerts WHERE {due}", before_ns, now_ns):
+            self._db.rows(f"UPDATE alerts SET state = 'expired' WHERE {due}", before_ns, now_ns)
 
-    def abandon(self, recipient: str, why: str) -> None:
-        sql = "UPDATE letters SET state = 'expired', error = ? WHERE state = 'waiting'"
-        self._db.rows(f"{sql} AND recipient = ?", why, recipient)
+    def abandon(self, recipient: str, why: Message) -> None:
+        sql = "UPDATE alerts SET state = 'expired', error = ? WHERE state = 'waiting'"
+        self._db.rows(f"{sql} AND recipient = ?", pack_message(why), recipient)
 
-    def failing(self) -> dict[str, str]:
+    def failing(self) -> dict[str, Message]:
         """The error of each recipient whose last attempt failed."""
         rows = self._db.rows(
-            "SELECT recipient, error, max(id) FROM letters WHERE attempts GROUP BY recipient"
+            "SELECT recipient, error, max(id) FROM alerts WHERE attempts GROUP BY recipient"
         )
-        return {recipient: error for recipient, error, _ in rows if error}
+        return {recipient: unpack_message(error) for recipient, error, _ in rows if error}
 
     def forget(self, before_ns: int) -> None:
-        self._db.rows("DELETE FROM letters WHERE made_ns < ?", before_ns)
+        self._db.rows("DELETE FROM alerts WHERE made_ns < ?", before_ns)
 
     def entries(self, newest: int, subject: str | None = None) -> list[AlertEntry]:
         rows = self._db.rows(
-            "SELECT id, made_ns, label, json_extract(letter, '$.title'), state, attempts, error "
-            "FROM letters WHERE coalesce(subject = ?, 1) ORDER BY id DESC LIMIT ?",
+            "SELECT id, made_ns, label, json_extract(message, '$.title'), state, attempts, error "
+            "FROM alerts WHERE coalesce(subject = ?, 1) ORDER BY id DESC LIMIT ?",
             subject, newest,
         )  # fmt: skip
-        return [AlertEntry(row[0], to_iso(row[1]), *row[2:]) for row in rows]
+        return [_entry(*row) for row in rows]
+
+
+def _entry(
+    number: int, made_ns: int, to: str, title: str, state: str, attempts: int, packed: str | None
+) -> AlertEntry:
+    error = unpack_message(packed) if packed else None
+    return AlertEntry(
+        number, to_iso(made_ns), to, title, state, attempts, str(error) if error else None, error
+    )

@@ -14,12 +14,12 @@ from center.store.overlaps import overruled
 from center.store.samples import Samples, join_blocks
 from center.store.store import Store
 from common.block import Block, ClockSource, sound_blocks
+from common.messages.reasons import Reason
 from common.origin import Origin
 from common.repair import repair_block, split_run
 from common.spans import Run, SpanSet
 from common.utc import SECOND_NS, split_at_pauses
 
-TWO_SOURCES = "two sources sent samples of the same time; one is left out"
 _AT_ONCE_S = 600
 _REPAIR_S = 1  # a repaired block reaches into the next second
 
@@ -149,7 +149,7 @@ def read_samples(
         return None
     samples = join_blocks(blocks, store.station(selection.code), is_turned)
     if selection.left_out:
-        return replace(samples, reasons=(TWO_SOURCES, *samples.reasons))
+        return replace(samples, reasons=(Reason.TWO_SOURCES(), *samples.reasons))
     return samples
 
 

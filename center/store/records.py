@@ -6,6 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from center.store.database import Database
+from common.messages.message import Message
 from common.utc import SECOND_NS
 from common.wire import LONGEST_RECORD_S, MAX_TRIGGERS, Ending, RecordId, TriggerRecord
 
@@ -17,8 +18,8 @@ class Imported(msgspec.Struct, frozen=True):
 
     worth: tuple[int, int]  # its samples, then its turn: of two versions the greater counts
     quake: tuple[int, float, float] | None  # the time and epicentre in its header
-    reasons: tuple[str, ...]
-    notes: tuple[str, ...]
+    reasons: tuple[Message, ...]
+    notes: tuple[Message, ...]
     depth_km: float | None = None  # in its header, as the next is
     magnitude: float | None = None
 

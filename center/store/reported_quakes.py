@@ -41,15 +41,15 @@ class Quakes:
         return self.between(trigger_ns - EARLIEST_NS, trigger_ns + LATEST_AFTER_NS)
 
     def request_of(self, key: str) -> AgencyRequest | None:
-        row = self._db.row("SELECT summons FROM quakes WHERE key = ?", key)
+        row = self._db.row("SELECT request FROM quakes WHERE key = ?", key)
         return msgspec.msgpack.decode(row[0], type=AgencyRequest) if row and row[0] else None
 
     def add_request(self, key: str, request: AgencyRequest) -> None:
         packed = msgspec.msgpack.encode(request)
-        self._db.rows("UPDATE quakes SET summons = ? WHERE key = ?", packed, key)
+        self._db.rows("UPDATE quakes SET request = ? WHERE key = ?", packed, key)
 
     def requests_between(self, start_ns: int, end_ns: int) -> list[AgencyRequest]:
-        sql = "SELECT summons FROM quakes WHERE time_ns BETWEEN ? AND ? AND summons IS NOT NULL"
+        sql = "SELECT request FROM quakes WHERE time_ns BETWEEN ? AND ? AND request IS NOT NULL"
         rows = self._db.rows(sql, start_ns - EARLIEST_NS, end_ns + LATEST_AFTER_NS)
         found = (msgspec.msgpack.decode(row[0], type=AgencyRequest) for row in rows)
         return [request for request in found if start_ns <= request.onset.time_ns <= end_ns]

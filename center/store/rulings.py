@@ -134,14 +134,14 @@ class Rulings:
         self.put(event, replace(own, dismissed_triggers=dismissed, split_from=parent.id, shocks=()))
 
     def marks(self, start_ns: int, end_ns: int) -> list[RegroupMark]:
-        sql = "SELECT seam FROM seams WHERE time_ns BETWEEN ? AND ? ORDER BY rowid"
+        sql = "SELECT mark FROM regroup_marks WHERE time_ns BETWEEN ? AND ? ORDER BY rowid"
         return [
             msgspec.json.decode(r[0], type=RegroupMark)
             for r in self._db.rows(sql, start_ns, end_ns)
         ]
 
     def replace_marks(self, start_ns: int, end_ns: int, marks: list[RegroupMark]) -> None:
-        self._db.rows("DELETE FROM seams WHERE time_ns BETWEEN ? AND ?", start_ns, end_ns)
+        self._db.rows("DELETE FROM regroup_marks WHERE time_ns BETWEEN ? AND ?", start_ns, end_ns)
         for mark in marks:
             packed = msgspec.json.encode(mark).decode()
-            self._db.rows("INSERT INTO seams VALUES (?, ?)", mark.time_ns, packed)
+            self._db.rows("INSERT INTO regroup_marks VALUES (?, ?)", mark.time_ns, packed)

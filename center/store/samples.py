@@ -8,20 +8,18 @@ import numpy as np
 
 from center.compute.measures.quality.channel import utc_clock
 from center.compute.measures.quality.turning import turn_north
-from center.documents.records import MISTIMED
 from center.store.stations import EnrolledStation
-from common import seismometer
 from common.block import Block, BlockHead, ClockSource, Floats, to_gal
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.origin import Origin
 from common.utc import SECOND_NS
 
-_DOUBTS: dict[str, Callable[[BlockHead], bool]] = {
-    MISTIMED: lambda head: head.mistimed,
-    "its clock was not set, so these samples may be of another time": (
-        lambda head: head.clock is ClockSource.UNSET
-    ),
-    "the sensor reached the end of its range": lambda head: head.clipped,
-    "a horizontal axis of the sensor is dead": lambda head: head.dead_axis,
+_DOUBTS: dict[Reason, Callable[[BlockHead], bool]] = {
+    Reason.MISTIMED: lambda head: head.mistimed,
+    Reason.UNTIMED: lambda head: head.clock is ClockSource.UNSET,
+    Reason.SENSOR_RANGE_REACHED: lambda head: head.clipped,
+    Reason.DEAD_AXIS: lambda head: head.dead_axis,
 }
 _LEAD_NS = SECOND_NS // 4  # a rise is dated to the quarter of a second
 
@@ -34,8 +32,8 @@ class Samples(msgspec.Struct, frozen=True, eq=False):
     held_s: int
     has_shaken: bool
     origin: Origin
-    reasons: tuple[str, ...]  # for blocks that were left out or are in doubt
-    notes: tuple[str, ...]
+    reasons: tuple[Message, ...]  # for blocks that were left out or are in doubt
+    notes: tuple[Message, ...]
 
     def time_ns(self, index: int) -> int:
         return self.start_ns + index * SECOND_NS // self.rate_hz
@@ -46,16 +44,16 @@ def join_blocks(
 ) -> Samples:
     """From the first second that is held to the last. Each correction holds from its own time."""
     blocks, reasons = _of_one_rate(blocks)
-    first, notes = blocks[0].head, list[str]()
+    first, notes = blocks[0].head, list[Message]()
     rate_hz, start_ns = first.rate_hz, first.start_ns + first.offset_ns
     acc_gal, is_repeated = _lay_out(blocks)
     if is_repeated:
-        reasons.append("the station's clock repeated some time; the first samples count")
-    reasons += [why for why, applies in _DOUBTS.items() if any(applies(b.head) for b in blocks)]
+        reasons.append(Reason.TIME_REPEATED())
+    reasons += [why() for why, applies in _DOUBTS.items() if any(applies(b.head) for b in blocks)]
     parts = _parts(station, start_ns, rate_hz, acc_gal.shape[1])
     scales = {then.gal_per_count for _, then in parts if then.gal_per_count}
     if scales:
-        notes.append("its scale is that of its history, and not the station's own")
+        notes.append(Reason.SCALE_CORRECTED())
         counts, _ = _lay_out(blocks, (1.0, 1.0, 1.0))
         for part, then in parts:
             if then.gal_per_count:
@@ -63,7 +61,7 @@ def join_blocks(
     if not all(then.gal_per_count for _, then in parts):
         scales |= {block.head.gal_per_count for block in blocks}
     if any(block.head.of_velocity for block in blocks):
-        notes.append(seismometer.NOTE)
+        notes.append(Reason.FROM_SEISMOMETER())
     for part, then in parts:
         if is_turned and then.azimuth_deg:
             azimuths_deg = then.azimuth_deg, then.azimuth_deg + 90
@@ -136,11 +134,11 @@ def _parts(
     return [(part, then) for part, (_, then) in zip(slices, periods, strict=True)]
 
 
-def _of_one_rate(blocks: Sequence[Block]) -> tuple[Sequence[Block], list[str]]:
+def _of_one_rate(blocks: Sequence[Block]) -> tuple[Sequence[Block], list[Message]]:
     by_rate: dict[int, list[Block]] = {}
     for block in blocks:
         by_rate.setdefault(block.head.rate_hz, []).append(block)
     if len(by_rate) == 1:
         return blocks, []
     kept = max(by_rate.values(), key=lambda own: (sum(b.head.shaking for b in own), len(own)))
-    return kept, ["the sampling rate changed; the other rate's samples are left out"]
+    return kept, [Reason.RATE_CHANGED()]

@@ -1,32 +1,39 @@
 """The tables. A released version never changes: add the next one after it."""
 
+from center.store import sentence_migration
 from center.store.database import Migrations
 
-CATALOGUE: Migrations = (
-    (
+CATALOGUE: Migrations = {
+    5: (
         """CREATE TABLE stations (
             code TEXT PRIMARY KEY COLLATE NOCASE, key TEXT UNIQUE, lat REAL, lon REAL,
-            enrolled_ns INTEGER NOT NULL, name TEXT, identity TEXT UNIQUE)""",
+            enrolled_ns INTEGER NOT NULL, name TEXT, identity TEXT UNIQUE, next_key TEXT,
+            revoked_ns INTEGER)""",
+        "CREATE INDEX stations_by_next_key ON stations (next_key) WHERE next_key IS NOT NULL",
         """CREATE TABLE amendments (
             id INTEGER PRIMARY KEY, station TEXT NOT NULL, amendment TEXT NOT NULL)""",
         "CREATE INDEX amendments_by_station ON amendments (station)",
         """CREATE TABLE synced (
             path TEXT PRIMARY KEY, time_ns INTEGER NOT NULL, size_bytes INTEGER) WITHOUT ROWID""",
         "CREATE TABLE contacts (station TEXT PRIMARY KEY, contact BLOB NOT NULL)",
+        # `start_s` is the repaired time; less `shift_s` it is the second that the block states.
         """CREATE TABLE runs (
             station TEXT, epoch INTEGER, first INTEGER, stop INTEGER NOT NULL,
             start_s INTEGER NOT NULL, hour INTEGER NOT NULL,
+            shift_s INTEGER NOT NULL DEFAULT 0,
             PRIMARY KEY (station, epoch, first)) WITHOUT ROWID""",
         "CREATE INDEX runs_by_time ON runs (station, start_s, stop, hour)",
+        "CREATE INDEX runs_by_hour ON runs (hour)",
         """CREATE TABLE lost (
             station TEXT, epoch INTEGER, first INTEGER, stop INTEGER,
             PRIMARY KEY (station, epoch, first, stop)) WITHOUT ROWID""",
         """CREATE TABLE records (
             station TEXT, epoch INTEGER, number INTEGER, start_ns INTEGER NOT NULL,
-            end_ns INTEGER NOT NULL, is_open INTEGER NOT NULL, record BLOB NOT NULL, imported BLOB,
-            PRIMARY KEY (station, epoch, number))""",
+            end_ns INTEGER NOT NULL, is_open INTEGER NOT NULL, record BLOB NOT NULL,
+            imported BLOB, PRIMARY KEY (station, epoch, number))""",
         "CREATE INDEX records_by_time ON records (start_ns)",
         "CREATE INDEX records_open ON records (station) WHERE is_open",
+        "CREATE INDEX records_by_station ON records (station, start_ns)",
         """CREATE TABLE last_triggers (
             station TEXT PRIMARY KEY, time_ns INTEGER NOT NULL) WITHOUT ROWID""",
         """CREATE TABLE requests (
@@ -37,30 +44,22 @@ CATALOGUE: Migrations = (
         "CREATE INDEX requests_undone ON requests (station, start_ns) WHERE NOT is_done",
         """CREATE TABLE changes (
             id INTEGER PRIMARY KEY AUTOINCREMENT, start_ns INTEGER NOT NULL,
-            end_ns INTEGER NOT NULL, of_records INTEGER NOT NULL)""",
+            end_ns INTEGER NOT NULL, of_records INTEGER NOT NULL,
+            can_wait INTEGER NOT NULL DEFAULT 0)""",
         """CREATE TABLE events (
-            id TEXT PRIMARY KEY, first_trigger_ns INTEGER NOT NULL, is_confirmed INTEGER NOT NULL,
-            is_active INTEGER NOT NULL, grouping BLOB NOT NULL, stalled BLOB,
-            summary TEXT, document BLOB)""",
+            id TEXT PRIMARY KEY, first_trigger_ns INTEGER NOT NULL,
+            is_confirmed INTEGER NOT NULL, is_active INTEGER NOT NULL, grouping BLOB NOT NULL,
+            stalled BLOB, summary TEXT, document BLOB)""",
         "CREATE INDEX events_by_time ON events (first_trigger_ns)",
         "CREATE INDEX events_active ON events (id) WHERE is_active",
         "CREATE TABLE aliases (alias TEXT PRIMARY KEY, event TEXT NOT NULL) WITHOUT ROWID",
         "CREATE TABLE counters (name TEXT PRIMARY KEY, value INTEGER NOT NULL) WITHOUT ROWID",
-    ),
-    (
-        # `start_s` is the repaired time; less `shift_s` it is the second that the block states.
-        "ALTER TABLE runs ADD COLUMN shift_s INTEGER NOT NULL DEFAULT 0",
         """CREATE TABLE repairs (
             station TEXT, epoch INTEGER, first INTEGER, repair BLOB NOT NULL,
             PRIMARY KEY (station, epoch, first)) WITHOUT ROWID""",
         """CREATE TABLE moved_triggers (
             station TEXT, from_ns INTEGER, to_ns INTEGER NOT NULL,
             PRIMARY KEY (station, from_ns)) WITHOUT ROWID""",
-    ),
-    (
-        "ALTER TABLE stations ADD COLUMN next_key TEXT",
-        "ALTER TABLE stations ADD COLUMN revoked_ns INTEGER",
-        "CREATE INDEX stations_by_next_key ON stations (next_key) WHERE next_key IS NOT NULL",
         "CREATE TABLE profiles (station TEXT PRIMARY KEY, profile TEXT NOT NULL)",
         "CREATE TABLE configurations (station TEXT PRIMARY KEY, settings TEXT NOT NULL)",
         """CREATE TABLE commands (
@@ -72,8 +71,9 @@ CATALOGUE: Migrations = (
         "CREATE INDEX commands_by_station ON commands (station)",
         "CREATE INDEX commands_open ON commands (station) WHERE NOT is_over",
         """CREATE TABLE rollouts (
-            id INTEGER PRIMARY KEY AUTOINCREMENT, release TEXT NOT NULL, made_ns INTEGER NOT NULL,
-            first INTEGER NOT NULL, soak_s REAL NOT NULL, halted TEXT, payload BLOB NOT NULL)""",
+            id INTEGER PRIMARY KEY AUTOINCREMENT, release TEXT NOT NULL,
+            made_ns INTEGER NOT NULL, first INTEGER NOT NULL, soak_s REAL NOT NULL,
+            halted TEXT, payload BLOB NOT NULL)""",
         """CREATE TABLE spells (
             station TEXT, kind TEXT, start_s INTEGER, end_s INTEGER NOT NULL,
             PRIMARY KEY (station, kind, start_s)) WITHOUT ROWID""",
@@ -84,9 +84,6 @@ CATALOGUE: Migrations = (
         "CREATE TABLE seams (time_ns INTEGER NOT NULL, seam TEXT NOT NULL)",
         "CREATE TABLE troubles (name TEXT PRIMARY KEY, text TEXT NOT NULL) WITHOUT ROWID",
         "CREATE TABLE thinned (hour INTEGER PRIMARY KEY)",
-        "CREATE INDEX runs_by_hour ON runs (hour)",
-    ),
-    (
         # The run that is growing. Among a year's runs, each block would rewrite two pages.
         """CREATE TABLE tails (
             station TEXT PRIMARY KEY, epoch INTEGER NOT NULL, first INTEGER NOT NULL,
@@ -94,12 +91,8 @@ CATALOGUE: Migrations = (
             shift_s INTEGER NOT NULL) WITHOUT ROWID""",
         "CREATE VIEW all_runs AS SELECT * FROM runs UNION ALL SELECT * FROM tails",
         """CREATE TABLE damaged (
-            station TEXT, epoch INTEGER, first INTEGER, stop INTEGER, start_s INTEGER NOT NULL,
-            PRIMARY KEY (station, epoch, first, stop)) WITHOUT ROWID""",
-        "CREATE INDEX records_by_station ON records (station, start_ns)",
-        "ALTER TABLE changes ADD COLUMN can_wait INTEGER NOT NULL DEFAULT 0",
-    ),
-    (
+            station TEXT, epoch INTEGER, first INTEGER, stop INTEGER,
+            start_s INTEGER NOT NULL, PRIMARY KEY (station, epoch, first, stop)) WITHOUT ROWID""",
         "CREATE TABLE followers (name TEXT PRIMARY KEY, serial INTEGER NOT NULL) WITHOUT ROWID",
         "CREATE TABLE arrivals (serial INTEGER PRIMARY KEY, only_for TEXT, runs BLOB NOT NULL)",
         "CREATE TABLE feeds (station TEXT PRIMARY KEY, feed TEXT NOT NULL)",
@@ -107,7 +100,7 @@ CATALOGUE: Migrations = (
             address TEXT, station TEXT, number TEXT NOT NULL, start_ns INTEGER NOT NULL,
             PRIMARY KEY (address, station)) WITHOUT ROWID""",
     ),
-    (
+    6: (
         """CREATE TABLE summaries (
             second INTEGER, station TEXT, summary BLOB NOT NULL,
             PRIMARY KEY (second, station)) WITHOUT ROWID""",
@@ -135,21 +128,28 @@ CATALOGUE: Migrations = (
             UNION SELECT first_trigger_ns, first_trigger_ns, 0, 1 FROM events JOIN rulings
                 ON event = id WHERE json_extract(ruling, '$.dismissed_triggers') IS NOT NULL""",
         "INSERT INTO counters SELECT 'outdated_by_upgrade', 1 WHERE changes()",
+        "ALTER TABLE spells RENAME TO intervals",
+        "ALTER TABLE seams RENAME TO regroup_marks",
+        "ALTER TABLE regroup_marks RENAME seam TO mark",
+        "ALTER TABLE quakes RENAME summons TO request",
+        "ALTER TABLE troubles RENAME TO alarms",
+        "ALTER TABLE alarms RENAME text TO alarm",
+        sentence_migration.of_catalogue,
     ),
-)
+}
 
-PACKETS: Migrations = (
-    (
+PACKETS: Migrations = {
+    1: (
         """CREATE TABLE packets (
             number INTEGER PRIMARY KEY, serial INTEGER NOT NULL, station TEXT NOT NULL,
             stream TEXT NOT NULL, start_ns INTEGER NOT NULL, end_ns INTEGER NOT NULL,
             record BLOB NOT NULL)""",
         "CREATE TABLE place (number INTEGER NOT NULL, serial INTEGER NOT NULL)",
     ),
-)
+}
 
-ACCESS: Migrations = (
-    (
+ACCESS: Migrations = {
+    1: (
         """CREATE TABLE accounts (
             name TEXT PRIMARY KEY COLLATE NOCASE, role TEXT NOT NULL, password TEXT NOT NULL)""",
         # A login has an end; a token has a name of its own, and no account.
@@ -164,24 +164,26 @@ ACCESS: Migrations = (
             id INTEGER PRIMARY KEY AUTOINCREMENT, time_ns INTEGER NOT NULL, who TEXT NOT NULL,
             address TEXT, action TEXT NOT NULL, detail TEXT NOT NULL, result TEXT NOT NULL)""",
     ),
-    (
+    2: (
         "ALTER TABLE accounts ADD COLUMN is_locked INTEGER NOT NULL DEFAULT 0",
         "ALTER TABLE passes ADD COLUMN is_locked INTEGER NOT NULL DEFAULT 0",
         # A login that has shown the wall goes on showing it after its end.
         "ALTER TABLE passes ADD COLUMN is_display INTEGER NOT NULL DEFAULT 0",
+        sentence_migration.of_audit,
     ),
-)
+}
 
-HISTORY: Migrations = (
-    (
+HISTORY: Migrations = {
+    1: (
         """CREATE TABLE health (
             time_s INTEGER, station TEXT, sample BLOB NOT NULL,
             PRIMARY KEY (station, time_s)) WITHOUT ROWID""",
     ),
-)
+    2: (sentence_migration.of_history,),
+}
 
-OUTBOX: Migrations = (
-    (
+OUTBOX: Migrations = {
+    1: (
         """CREATE TABLE told (
             recipient TEXT, subject TEXT, told TEXT NOT NULL,
             PRIMARY KEY (subject, recipient)) WITHOUT ROWID""",
@@ -191,14 +193,19 @@ OUTBOX: Migrations = (
             state TEXT NOT NULL, attempts INTEGER NOT NULL DEFAULT 0, error TEXT)""",
         "CREATE INDEX letters_waiting ON letters (recipient) WHERE state = 'waiting'",
     ),
-)
+    2: (
+        "ALTER TABLE letters RENAME TO alerts",
+        "ALTER TABLE alerts RENAME letter TO message",
+        sentence_migration.of_outbox,
+    ),
+}
 
-PARTITION: Migrations = (
-    (
+PARTITION: Migrations = {
+    1: (
         """CREATE TABLE blocks (
             second INTEGER NOT NULL, station TEXT NOT NULL, epoch INTEGER NOT NULL,
             sequence INTEGER NOT NULL, block BLOB NOT NULL)""",
         # Time first: a commit then touches a few pages, and not one for each station.
         "CREATE UNIQUE INDEX blocks_by_time ON blocks (second, station, epoch, sequence)",
     ),
-)
+}

@@ -10,6 +10,7 @@ from center.geo import Position, position_of
 from center.mounting import BOREHOLE, is_ground_level
 from center.store.database import Database
 from center.store.feeds import Feed, Feeds
+from common.messages.message import Message
 from common.wire import Heartbeat
 
 
@@ -125,7 +126,7 @@ class Contact(msgspec.Struct, frozen=True):
     cloned_ns: int | None = None  # when two stations last spoke with this key at once
     refused: int = 0
     last_refusal: tuple[int, str] | None = None
-    complaints: dict[str, int] = {}  # each with when it last held
+    alarms: tuple[tuple[Message, int], ...] = ()  # each with when it last held
     lost_s: int = 0
     lost_ns: int | None = None  # when it last reported a loss
     is_overdue: bool = False  # it was probed after a trigger nearby, and has said nothing since

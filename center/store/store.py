@@ -13,7 +13,7 @@ from center.store.blocks import BlockStore
 from center.store.changes import Change, ChangeFeed
 from center.store.clocks import Clocks
 from center.store.commands import Commands
-from center.store.database import Database, Migrations
+from center.store.database import Database, Migrations, pack_message, unpack_message
 from center.store.events import Events
 from center.store.feeds import Feeds
 from center.store.history import History
@@ -29,6 +29,7 @@ from center.store.summaries import Summaries
 from center.store.synced import Synced
 from common.errors import YureError
 from common.files import make_private
+from common.messages.message import Message
 from common.wire import Repair
 
 CATALOGUE_FILE, ACCESS_FILE = "catalogue.sqlite", "access.sqlite"
@@ -37,7 +38,7 @@ DRILL_FOLDER, DRILL_PREFIX = "drill", "drill-"  # a store of its own, and how it
 DRILL_FILE = "drill.json"  # in that folder
 REFUSED = "refused."  # before a fault, it names the counter of such refusals
 OUTDATED = "outdated_by_upgrade"  # a counter; some events wait for a revision since then
-DAMAGE = "damage"  # the one trouble that outlasts a restart
+DAMAGE = "damage"  # the one alarm that outlasts a restart
 
 
 class Store:
@@ -121,9 +122,10 @@ class Store:
         row = self._catalogue.row("SELECT value FROM counters WHERE name = ?", name)
         return int(row[0]) if row else 0
 
-    def troubles(self) -> dict[str, str]:
-        """What the center's own processes complain of."""
-        return dict(self._catalogue.rows("SELECT name, text FROM troubles ORDER BY name"))
+    def alarms(self) -> dict[str, Message]:
+        """Those that the center's own processes have raised, by the name that each gave."""
+        rows = self._catalogue.rows("SELECT name, alarm FROM alarms ORDER BY name")
+        return {name: unpack_message(alarm) for name, alarm in rows}
 
     def station(self, code: str) -> EnrolledStation:
         """For a code that a user gave."""
@@ -131,14 +133,16 @@ class Store:
             return found
         raise YureError(f"{self.folder}: there is no station {code!r}; `yure stations` lists them")
 
-    def note_trouble(self, name: str, text: str | None) -> None:
-        if self.troubles().get(name) == text:
+    def set_alarm(self, name: str, alarm: Message | None) -> None:
+        """None clears it."""
+        if self.alarms().get(name) == alarm:
             return
-        with suppress(StoreError):  # that is a trouble of its own, and must stop no alert
-            if text is None:
-                self._catalogue.rows("DELETE FROM troubles WHERE name = ?", name)
+        with suppress(StoreError):  # that raises an alarm of its own, and must stop no alert
+            if alarm is None:
+                self._catalogue.rows("DELETE FROM alarms WHERE name = ?", name)
             else:
-                self._catalogue.rows("INSERT OR REPLACE INTO troubles VALUES (?, ?)", name, text)
+                sql = "INSERT OR REPLACE INTO alarms VALUES (?, ?)"
+                self._catalogue.rows(sql, name, pack_message(alarm))
 
     def counters(self) -> dict[str, int]:
         return dict(self._catalogue.rows("SELECT name, value FROM counters"))

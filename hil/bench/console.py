@@ -32,11 +32,11 @@ from hil.rig import CENTER, Rig
 
 log = logging.getLogger(__name__)
 
-_STATIONS, _SILENT, _TROUBLED, _EVENTS = 1028, 28, 40, 10_000
+_STATIONS, _SILENT, _ALARMED, _EVENTS = 1028, 28, 40, 10_000
 _LOADS, _QUAKES, _TRIGGERED, _SHAKING_S, _SHAKING_GAL = 5, 4, 40, 8, 200.0
 _METHOD = (
     f"All is simulated. {_STATIONS:,} stations over Japan, {_STATIONS - _SILENT:,} of them "
-    f"connected with their own keys and {_TROUBLED} with an alarm; {_EVENTS:,} stored events, each "
+    f"connected with their own keys and {_ALARMED} with an alarm; {_EVENTS:,} stored events, each "
     "with every station's measures. A page is timed in a new Chromium profile, from the request "
     f"until it is painted with a marker for each station; the slowest of {_LOADS}, from the "
     f"center's first request on. Then {_QUAKES} earthquakes trigger {_TRIGGERED} stations each, "
@@ -64,8 +64,8 @@ def run(stop: threading.Event) -> Report:
         }
         rig, sites = stack.enter_context(Rig(folder, settings)), invented_sites(_STATIONS)
         codes = list(sites)
-        silent, troubled = set(codes[-_SILENT:]), set(codes[::25][:_TROUBLED])
-        crowd = Crowd(rig, sites, silent, troubled)
+        silent, alarmed = set(codes[-_SILENT:]), set(codes[::25][:_ALARMED])
+        crowd = Crowd(rig, sites, silent, alarmed)
         newest = _store_events(rig.store, sites)
         rig.start(CENTER)
         stack.enter_context(crowd)
@@ -113,7 +113,7 @@ def _store_events(store: Store, sites: dict[str, Position]) -> str:
     random = np.random.default_rng(1)
     values = msgspec.structs.asdict(assess(random.normal(0, 3, (3, 6000)), 100, None).measures)
     rows = tuple(
-        EventStation(**values, station=code, lat=lat, lon=lon, status=Status.COMPLETE, reasons=())
+        EventStation(**values, station=code, lat=lat, lon=lon, status=Status.COMPLETE)
         for code, (lat, lon) in sites.items()
     )
     model = Event(

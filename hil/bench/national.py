@@ -121,5 +121,7 @@ def _archived(rig: Rig) -> int:
     for event in rig.store.events.summaries(False):
         if (path := _folder(rig, event.id) / "knet.zip").exists():
             with zipfile.ZipFile(path) as archive:
-                codes.update(name[:5] for name in archive.namelist() * (archive.testzip() is None))
+                codes.update(
+                    name[:5] for name in (archive.namelist() if archive.testzip() is None else [])
+                )
     return len(codes)

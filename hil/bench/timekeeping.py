@@ -56,7 +56,7 @@ def _board_error_s(sky: GpsCoverage, true_s: float) -> float:
         sky is GpsCoverage.SENTENCES
     ):  # it follows a delay that swings over most of what it allows for
         return 0.3 * math.sin(math.tau * true_s / 7200)
-    alone_s = max(0, true_s - _HOLDOVER_FROM_S) * (sky is GpsCoverage.HOLDOVER)
+    alone_s = max(0, true_s - _HOLDOVER_FROM_S) if sky is GpsCoverage.HOLDOVER else 0.0
     # Left alone, it is 2 ppm off, and up to 6 more with the day's warmth.
     daily_s = 6e-6 * 86_400 / math.tau * (1 - math.cos(math.tau * alone_s / 86_400))
     return 5e-6 * math.sin(true_s / 20) + 2e-6 * alone_s + daily_s

@@ -44,7 +44,7 @@ def _confinement() -> list[str]:
     apart = ["unshare", "--ipc"]
     can_part = subprocess.run([*apart, "true"], capture_output=True).returncode == 0
     nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "--pdeathsig=TERM"]
-    return apart * can_part + nobody
+    return (apart if can_part else []) + nobody
 
 
 class Gpsd:

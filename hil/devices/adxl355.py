@@ -61,9 +61,9 @@ class Adxl355Emulator(SpiChip):
         self._loaded_ns = now_ns + _NVM_BUSY_NS
         self._force_changed_ns: int | None = None
 
-    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
-        super()._suffer(trouble, now_ns)
-        if trouble is DeviceFault.MISALIGN:
+    def _suffer(self, fault: DeviceFault, now_ns: int) -> None:
+        super()._suffer(fault, now_ns)
+        if fault is DeviceFault.MISALIGN:
             self._owes_entry = True  # an empty FIFO pays with the next sample
             self._misalign()
 

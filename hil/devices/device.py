@@ -1,4 +1,4 @@
-"""What every emulated sensor has: a setup, troubles, a crystal, and a bus or a line.
+"""What every emulated sensor has: a setup, faults, a crystal, and a bus or a line.
 
 Emulators do no I/O and read no clock. Each call states the true time, which never goes back,
 and the state catches up then. Assumed: the crystal wanders by 2 ppm over half an hour, and noise
@@ -42,7 +42,7 @@ class DeviceFault(StrEnum):
 
 
 class FaultInterval(Struct, frozen=True):
-    trouble: DeviceFault
+    fault: DeviceFault
     start_ns: int
     end_ns: int
 
@@ -132,7 +132,7 @@ class Ticks:
 
 
 class Emulator(ABC):
-    """Power, troubles and the sensing element."""
+    """Power, faults and the sensing element."""
 
     def __init__(self, setup: Setup) -> None:
         self.violations: list[str] = []
@@ -142,11 +142,9 @@ class Emulator(ABC):
         self._ticks: Ticks | None = None  # None while it does not convert
         self._reset_was_foreseen = True  # a host cannot be blamed for not waiting out a brown-out
         turns = [(setup.power_on_ns, DeviceFault.BROWNOUT)]
-        turns += [(interval.start_ns, interval.trouble) for interval in setup.intervals]
+        turns += [(interval.start_ns, interval.fault) for interval in setup.intervals]
         turns += [
-            (s.end_ns, DeviceFault.ABSENT)
-            for s in setup.intervals
-            if s.trouble is DeviceFault.ABSENT
+            (s.end_ns, DeviceFault.ABSENT) for s in setup.intervals if s.fault is DeviceFault.ABSENT
         ]
         self._turns = deque(sorted(turn for turn in turns if turn[0] >= setup.power_on_ns))
 
@@ -158,19 +156,19 @@ class Emulator(ABC):
 
     def _advance(self, now_ns: int) -> None:
         while self._turns and self._turns[0][0] <= now_ns:
-            turn_ns, trouble = self._turns.popleft()
+            turn_ns, fault = self._turns.popleft()
             self._run(turn_ns)
-            self._suffer(trouble, turn_ns)
+            self._suffer(fault, turn_ns)
         self._run(now_ns)
 
     def _run(self, until_ns: int) -> None:
         if self._ticks and (due := self._ticks.take(until_ns)) and not self._hung:
             self._convert(self._ticks, due)
 
-    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
-        if trouble is DeviceFault.HANG:
+    def _suffer(self, fault: DeviceFault, now_ns: int) -> None:
+        if fault is DeviceFault.HANG:
             self._hung = True
-        elif trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
+        elif fault in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._ticks = None
             self._powered = not self._has(DeviceFault.ABSENT, now_ns)
             if self._powered:
@@ -181,9 +179,9 @@ class Emulator(ABC):
         """The chip is reset or set up anew, which ends a hang whose time is over."""
         self._hung = self._has(DeviceFault.HANG, now_ns)
 
-    def _has(self, trouble: DeviceFault, now_ns: int) -> bool:
+    def _has(self, fault: DeviceFault, now_ns: int) -> bool:
         for interval in self._setup.intervals:
-            if interval.trouble is trouble and interval.start_ns <= now_ns < interval.end_ns:
+            if interval.fault is fault and interval.start_ns <= now_ns < interval.end_ns:
                 return True
         return False
 
@@ -267,14 +265,14 @@ class UartDevice(Emulator):
     def _crossing_ns(self, size: int) -> int:
         return 10 * size * SECOND_NS // self._baud
 
-    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
-        if trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
+    def _suffer(self, fault: DeviceFault, now_ns: int) -> None:
+        if fault in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._line = deque(
                 (min(end_ns, now_ns), baud, message[: _crossed(end_ns, baud, message, now_ns)])
                 for end_ns, baud, message in self._line
             )
             self._line_free_ns = now_ns
-        super()._suffer(trouble, now_ns)
+        super()._suffer(fault, now_ns)
 
     def emit(self, until_ns: int, baud: int) -> bytes:
         self._advance(until_ns)

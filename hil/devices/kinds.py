@@ -20,7 +20,7 @@ _OF_ALL = frozenset(DeviceFault) - {DeviceFault.GARBLE, DeviceFault.MISALIGN}
 class DeviceKind(msgspec.Struct, frozen=True):
     passed: Callable[[Setup], Floats]  # the motion as its range and band let it through
     settings: Mapping[str, object]  # that a station needs for it
-    troubles: frozenset[DeviceFault] = _OF_ALL | {DeviceFault.GARBLE}
+    faults: frozenset[DeviceFault] = _OF_ALL | {DeviceFault.GARBLE}
 
 
 KINDS: dict[EmulatedDriver, DeviceKind] = {

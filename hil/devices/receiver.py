@@ -21,7 +21,7 @@ def second_of_nmea(time_ns: int, has_fix: bool) -> bytes:
     moment = to_datetime(time_ns)
     clock, date = f"{moment:%H%M%S}.00", f"{moment:%d%m%y}"
     place, used = ("3816.0800,N,14052.2000,E", _SATELLITES) if has_fix else (",,,", 0)
-    numbers = ",".join(f"{n:02}" * (n <= used) for n in range(1, 13))
+    numbers = ",".join(f"{n:02}" if n <= used else "" for n in range(1, 13))
     bodies = [
         f"GPRMC,{clock},{'VA'[has_fix]},{place},0.0,0.0,{date},,,{'NA'[has_fix]}",
         f"GPGGA,{clock},{place},{int(has_fix)},{used:02},1.0,45.0,M,41.0,M,,",

@@ -61,10 +61,10 @@ class ShakeEmulator(Emulator):
     def _power_on(self, now_ns: int) -> None:
         self._ticks = Ticks(self._setup, now_ns, SECOND_NS / _RATE_HZ)
 
-    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
-        if trouble in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
+    def _suffer(self, fault: DeviceFault, now_ns: int) -> None:
+        if fault in (DeviceFault.ABSENT, DeviceFault.BROWNOUT):
             self._outbox = sorted(item for item in self._outbox if item[0] <= now_ns)
-            super()._suffer(trouble, now_ns)
+            super()._suffer(fault, now_ns)
 
     def _convert(self, ticks: Ticks, due: range) -> None:
         for packet in range(due.start // _PACKET_SAMPLES, due.stop // _PACKET_SAMPLES):

@@ -36,9 +36,9 @@ class TextSensor(UartDevice):
     def _power_on(self, now_ns: int) -> None:
         self._ticks = Ticks(self._setup, now_ns, SECOND_NS / self._setup.rate_hz)
 
-    def _suffer(self, trouble: DeviceFault, now_ns: int) -> None:
-        if trouble is not DeviceFault.HANG:  # it resumes by itself
-            super()._suffer(trouble, now_ns)
+    def _suffer(self, fault: DeviceFault, now_ns: int) -> None:
+        if fault is not DeviceFault.HANG:  # it resumes by itself
+            super()._suffer(fault, now_ns)
 
     def _frame_size(self) -> int:
         return len(_SHORTEST_LINE)

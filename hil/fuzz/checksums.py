@@ -42,7 +42,7 @@ def _odd_block(random: Random, body: bytes) -> bytes:
     for at in changed:
         fields[at] = choices[at]
     if {1, 8} & {*changed} and fields[8] <= MAX_RATE_HZ:  # the samples must fit them
-        size = 12 * fields[8] + bool(fields[1] & 2) * -(-3 * fields[8] // 8)
+        size = 12 * fields[8] + (-(-3 * fields[8] // 8) if fields[1] & 2 else 0)
         raw = random.choice((bytes(size), b"\xff" * size, random.randbytes(size)))
         samples = zlib.compress(raw, wbits=-zlib.MAX_WBITS)
     return _BLOCK_HEAD.pack(*fields) + samples

@@ -40,7 +40,7 @@ def blocks() -> list[bytes]:
     return encoded
 
 
-def from_station() -> list[wire.Message]:
+def from_station() -> list[wire.WireMessage]:
     """In the order of a connection."""
     health = wire.StationHealth(
         "1", "replay", "triggered", RATE_HZ, 100.01, 2.0, "gps", 1000, END_NS, 0, 9000, 0, ("hot",),
@@ -68,7 +68,7 @@ def from_station() -> list[wire.Message]:
     ]
 
 
-def from_center() -> list[wire.Message]:
+def from_center() -> list[wire.WireMessage]:
     return [
         wire.Welcome(0.5),
         wire.Ack((SPAN,), ((RECORD.id, 2),), ((SPAN, 1),), True),

@@ -1,6 +1,5 @@
 """Many simulated stations on one thread. Each has its own key and connection, and the real wire."""
 
-import resource
 import threading
 import time
 from collections import deque
@@ -8,18 +7,19 @@ from typing import Self
 
 import numpy as np
 import zmq
-from msgspec.structs import replace
 
 from center.collect.ingest.probes import PROBE
+from center.collect.simulated_station import SimulatedStation
 from center.geo import Position
+from center.processes.interpreter import allow_many_files
 from center.settings import KEY_FILE
 from center.store.stations import EnrolledStation
 from common import wire
-from common.block import Block, encode_block
+from common.block import encode_block
 from common.keys import load_key
-from common.spans import Span
+from common.messages.station_alarms import StationAlarm
+from common.origin import Origin
 from common.utc import SECOND_NS, floor_second
-from hil.motion.blocks import simulated_head
 from hil.motion.demo_motion import GAL_PER_COUNT
 from hil.rig import Rig
 
@@ -28,18 +28,18 @@ _READ_EVERY_S = 0.25
 
 
 class Crowd:
-    """The stations in `silent` never connect, and those in `troubled` have an alarm."""
+    """The stations in `silent` never connect, and those in `alarmed` have an alarm."""
 
     def __init__(
-        self, rig: Rig, sites: dict[str, Position], silent: set[str], troubled: set[str]
+        self, rig: Rig, sites: dict[str, Position], silent: set[str], alarmed: set[str]
     ) -> None:
-        hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-        resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 2**16), hard))
-        self._context, self._troubled = zmq.Context(), troubled
+        allow_many_files()
+        self._context, self._alarmed = zmq.Context(), alarmed
         self._context.max_sockets = len(sites) + 16
         self._sockets: dict[str, zmq.Socket[bytes]] = {}
         self._outgoing: deque[tuple[str, wire.FromStation]] = deque()
-        self._open: dict[str, wire.RecordId] = {}
+        self._calm = SimulatedStation(_EPOCH, 0)
+        self._shaken: dict[str, SimulatedStation] = {}
         self.sent: list[tuple[str, bytes, float]] = []  # each block, and when
         self._is_stopping = False
         self._thread = threading.Thread(target=self._run, daemon=True)
@@ -71,8 +71,8 @@ class Crowd:
         The seconds before are sent at the trigger, or by stations that stream as they pass.
         """
         time.sleep(1.05 - time.time() % 1)
-        trigger_ns = time.time_ns() + _PRE_S * streams * SECOND_NS
-        triggered_s = time.monotonic() + _PRE_S * streams
+        trigger_ns = time.time_ns() + (_PRE_S if streams else 0) * SECOND_NS
+        triggered_s = time.monotonic() + (_PRE_S if streams else 0)
         start_ns = floor_second(trigger_ns) - _PRE_S * SECOND_NS
         random = np.random.default_rng(0)
         acc_gal = random.normal(0, 0.01, (3, (_PRE_S + seconds) * _RATE_HZ))
@@ -84,26 +84,28 @@ class Crowd:
         acc_gal[:, first : first + len(times_s)] += wave * np.array([[1], [0.8], [0.3]])
         counts = np.rint(acc_gal / GAL_PER_COUNT).astype(np.int32).reshape(3, -1, _RATE_HZ)
 
-        def send_record(version: int, held: int, ending: wire.Ending | None) -> None:
-            end_ns = start_ns + max(held, _PRE_S + 1) * SECOND_NS
-            identity = wire.RecordId(_EPOCH, 1)
-            triggers, spans = (wire.Trigger(trigger_ns, gal),), (Span(_EPOCH, 0, held),)
-            record = wire.TriggerRecord(
-                identity, version, start_ns, end_ns, ending, triggers, gal, spans
-            )
-            self._open = {} if ending else dict.fromkeys(codes, identity)
-            self._outgoing.extend((code, record) for code in codes)
+        station, valid = SimulatedStation(_EPOCH, start_ns), np.ones((3, _RATE_HZ), bool)
+        station.open_record(wire.Trigger(trigger_ns, gal), 0)
+        self._shaken = dict.fromkeys(codes, station)
+
+        def send(message: wire.FromStation) -> None:
+            self._outgoing.extend((code, message) for code in codes)
 
         for sequence in range(_PRE_S + seconds):
-            if sequence == _PRE_S * streams:
+            if sequence == (_PRE_S if streams else 0):
                 time.sleep(max(0, trigger_ns / SECOND_NS - time.time()))
-                send_record(1, _PRE_S, None)
-            head = simulated_head(_EPOCH, sequence, start_ns + sequence * SECOND_NS, _RATE_HZ)
-            head = replace(head, gal_per_count=(GAL_PER_COUNT,) * 3, shaking=sequence >= _PRE_S)
-            time.sleep(max(0, head.start_ns / SECOND_NS + 1 - time.time()))
-            block = encode_block(Block(head, counts[:, sequence], np.ones((3, _RATE_HZ), bool)))
-            self._outgoing.extend((code, wire.BlockMessage(block)) for code in codes)
-        send_record(2, _PRE_S + seconds, wire.Ending.CALM)
+                send(station.extend_record(_PRE_S, gal))
+            time.sleep(max(0, station.time_ns(sequence + 1) / SECOND_NS - time.time()))
+            block = station.block(
+                sequence,
+                counts[:, sequence],
+                valid,
+                GAL_PER_COUNT,
+                sequence >= _PRE_S,
+                Origin.SIMULATED,
+            )
+            send(wire.BlockMessage(encode_block(block)))
+        send(station.extend_record(_PRE_S + seconds, gal, wire.Ending.CALM))
         return triggered_s
 
     def _run(self) -> None:
@@ -129,12 +131,12 @@ class Crowd:
             time.sleep(0.005)
 
     def _beat(self, code: str, socket: zmq.Socket[bytes]) -> None:
-        alarms = ("mains power is lost; running on the battery",) * (code in self._troubled)
+        alarms = (StationAlarm.ON_BATTERY(),) if code in self._alarmed else ()
         health = wire.StationHealth(
-            version="simulated", noise_gal=(0.01,) * 3, gps="3d", alarms=alarms
+            version="simulated", noise_gal=(0.01,) * 3, gps="3d", alarm_codes=alarms
         )
         socket.send(
-            wire.encode(wire.Heartbeat(time.time_ns(), self._open.get(code), False, health))
+            wire.encode(self._shaken.get(code, self._calm).heartbeat(time.time_ns(), False, health))
         )
 
 

@@ -4,7 +4,6 @@ Its stations keep to the protocol, but have no ring: any block can be made again
 """
 
 import gc
-import resource
 import select
 import sys
 import time
@@ -14,8 +13,9 @@ from pathlib import Path
 import msgspec
 import zmq
 
+from center.collect.simulated_station import TRIGGER_GAL, SimulatedStation
+from center.processes.interpreter import allow_many_files
 from common import command, wire
-from common.spans import Span
 from common.utc import SECOND_NS
 from hil.load.plan import HEARTBEAT_S, PRE_S, RECORD_S, LoadPlan, LoadStation, Tick
 from hil.load.waves import EPOCH, KINDS, Waves, peak_gal
@@ -23,7 +23,6 @@ from station_agent.uplink.in_flight import LARGEST_BATCH_BYTES
 
 _OVERDUE_S, _BEHIND_S = 15, 3
 _SLICES, _OWN_SLICES = 100, 10  # of a second, and of those over which real stations' blocks come
-_RECORD_ID = wire.RecordId(EPOCH, 1)
 _HELLO = wire.encode(wire.Hello(EPOCH, HEARTBEAT_S))
 _POLLIN, _POLLOUT, _EVENTS, _NOBLOCK = (
     int(n) for n in (zmq.POLLIN.value, zmq.POLLOUT.value, zmq.EVENTS.value, zmq.NOBLOCK.value)
@@ -48,12 +47,12 @@ class _Station:
         self._due_s: dict[int, float] = {}
         self._acked: set[int] = set()
         self._requests: dict[int, wire.Request] = {}
-        self._record: wire.TriggerRecord | None = None
+        self._station = SimulatedStation(EPOCH, swarm.plan.start_s * SECOND_NS)
         self._is_told, self._greeted_s = True, 0.0
 
     def sample(self, stop: int, due_s: float) -> None:
         """The blocks before `stop` have been taken."""
-        start_s, first = self._swarm.plan.start_s, self._first
+        first = self._first
         self._sampled = stop
         if self._swarm.plan.is_continuous:
             self.owed |= dict.fromkeys(range(self._streamed, stop), 0.0)
@@ -61,7 +60,7 @@ class _Station:
         if first is not None and PRE_S <= stop - first <= RECORD_S:
             self._extend_record(first, stop)
         for request in list(self._requests.values()):
-            self._serve(request, start_s)
+            self._serve(request)
         if stop - 1 in self.owed:
             self._due_s[stop - 1] = due_s
         if self.is_welcome and (stop + self._number) % HEARTBEAT_S == 0:
@@ -75,12 +74,12 @@ class _Station:
                     self._take_ack(message)
                 case wire.Welcome():
                     self.is_welcome, self.owed = True, dict.fromkeys(self.owed, 0.0)
-                    self._is_told, self._greeted_s = self._record is None, 0.0
-                    stagger_s = message.stagger_s * self._swarm.plan.is_continuous
+                    self._is_told, self._greeted_s = self._station.record is None, 0.0
+                    stagger_s = message.stagger_s if self._swarm.plan.is_continuous else 0.0
                     self.slice = self._number % _OWN_SLICES + round(stagger_s * _SLICES)
                     self._beat()
                 case wire.Request() if not message.end_ns:  # a probe
-                    self._send(wire.encode(wire.RequestAnswer(message, ())))
+                    self._send(wire.encode(self._station.answer(message)))
                 case wire.Request():
                     self._requests[message.id] = message
                 case wire.Resend():
@@ -100,26 +99,18 @@ class _Station:
     def _extend_record(self, first: int, stop: int) -> None:
         self._owe(first, stop)
         if (stop - first - PRE_S) % 10 == 0 or stop - first == RECORD_S:
-            start_ns = (self._swarm.plan.start_s + first) * SECOND_NS
-            gal = peak_gal(self._number % KINDS)
-            end_ns = start_ns + (stop - first) * SECOND_NS
-            ending = wire.Ending.CALM if stop - first == RECORD_S else None
-            triggers = (wire.Trigger(start_ns + PRE_S * SECOND_NS, 2.0),)
-            spans = (Span(EPOCH, first, stop),)
-            gal = gal if stop - first > PRE_S else 2.0
-            self._record = wire.TriggerRecord(
-                _RECORD_ID, stop, start_ns, end_ns, ending, triggers, gal, spans
-            )
+            station, length = self._station, stop - first
+            station.open_record(wire.Trigger(station.time_ns(first + PRE_S), TRIGGER_GAL), first)
+            gal = peak_gal(self._number % KINDS) if length > PRE_S else TRIGGER_GAL
+            station.extend_record(stop, gal, wire.Ending.CALM if length == RECORD_S else None)
             self._is_told = False
 
-    def _serve(self, request: wire.Request, start_s: int) -> None:
-        first, stop = (
-            max(0, ns // SECOND_NS - start_s) for ns in (request.start_ns, request.end_ns)
-        )
+    def _serve(self, request: wire.Request) -> None:
+        first, stop = self._station.blocks_of(request)
         self._owe(first, min(stop, self._sampled))
         if stop <= self._sampled:
             del self._requests[request.id]
-            self._send(wire.encode(wire.RequestAnswer(request, (Span(EPOCH, first, stop),))))
+            self._send(wire.encode(self._station.answer(request, first, stop)))
 
     def _owe(self, first: int, stop: int) -> None:
         if not self._swarm.plan.is_continuous:
@@ -138,7 +129,7 @@ class _Station:
                     swarm.acks_ms.append(round(1000 * (now_s - due_s)))
 
     def _beat(self) -> None:
-        now_ns, record = time.time_ns(), self._record
+        now_ns = time.time_ns()
         health = wire.StationHealth(
             version="simulated", driver="simulated", rate_hz=100, trigger_level_gal=2.0,
             mode="continuous" if self._swarm.plan.is_continuous else "triggered",
@@ -146,13 +137,12 @@ class _Station:
             backlog_blocks=len(self.owed), noise_gal=(0.01,) * 3, offset_gal=(0.0, 0.0, 980.0),
             tilt_deg=0.1, dead=(), flash_ok=True, cpu_c=45.0, mains=True, battery_percent=100,
         )  # fmt: skip
-        open_id = record.id if record and not record.ending else None
-        self._send(wire.encode(wire.Heartbeat(now_ns, open_id, self._is_told, health)))
+        self._send(wire.encode(self._station.heartbeat(now_ns, self._is_told, health)))
 
     def _send_owed(self) -> None:
         """The newest first, a batch at a time."""
-        if self.is_welcome and self._record and not self._is_told:
-            self._is_told = self._send(wire.encode(self._record))
+        if self.is_welcome and self._station.record and not self._is_told:
+            self._is_told = self._send(wire.encode(self._station.record))
         now_s = time.time()
         unsent = sorted(n for n, sent_s in self.owed.items() if sent_s < now_s - _OVERDUE_S)
         if self.is_welcome and unsent and len(unsent) == len(self.owed):
@@ -217,8 +207,8 @@ class _Swarm:
 
 def main() -> None:
     gc.disable()  # it makes no cycles
-    stop, (_, most_files) = command.stop_on_signals(), resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    stop = command.stop_on_signals()
+    allow_many_files()
     swarm, second = _Swarm(msgspec.json.decode(Path(sys.argv[1]).read_bytes(), type=LoadPlan)), 0
     while not stop.is_set():
         second = max(second + 1, int(time.time()))

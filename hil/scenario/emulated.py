@@ -146,7 +146,7 @@ class EmulatedStation(ScenarioStation):
         stage, script, now_s = self._stage, self.script, self._now_s()
         offset_ns = stage.utc_zero_ns - stage.zero_ns - script.leaps_by(now_s) * SECOND_NS
         return ReceiverState(
-            offset_ns - GPS_ERA_NS * script.has(ScenarioFaultKind.ROLLOVER, now_s),
+            offset_ns - (GPS_ERA_NS if script.has(ScenarioFaultKind.ROLLOVER, now_s) else 0),
             has_fix=not script.has(ScenarioFaultKind.NO_FIX, now_s),
             has_pulse=not script.has(ScenarioFaultKind.NO_PULSE, now_s),
             is_silent=script.has(ScenarioFaultKind.GPS_SILENT, now_s),

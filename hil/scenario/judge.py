@@ -36,7 +36,7 @@ def _findings(evidence: StationEvidence) -> Iterator[Finding]:
     else:
         found = "; ".join((row.status, *row.reasons))
         is_right = row.status is expect.status
-        yield "status", is_right, found + f" (expected {expect.status})" * (not is_right)
+        yield "status", is_right, found + (f" (expected {expect.status})" if not is_right else "")
     if expect.status not in (Status.OFFLINE, Status.EXCLUDED):
         yield _intensity(evidence)
         found = f"{evidence.missing_s:g} s of the motion (at most {expect.missing_s:g})"

@@ -119,13 +119,13 @@ class Operator:
         self, code: str, order: ScenarioCommand, number: int | None
     ) -> tuple[str, bool, str]:
         name = (
-            f"{order.release} " * (order.action == "update") + f"{order.action} at {order.at_s:g} s"
-        )
+            f"{order.release} " if order.action == "update" else ""
+        ) + f"{order.action} at {order.at_s:g} s"
         given = None if number is None else self._rig.store.commands.find(number)
         if given is None:
             return name, False, "it was never given, as the station was offline"
-        is_right = given.progress is order.ends and order.answer in given.text
-        found = f"{given.progress}: {given.text.splitlines()[-1] if given.text else ''}"
+        is_right = given.progress is order.ends and order.answer in given.entry.text
+        found = f"{given.progress}: {given.entry.text.splitlines()[-1] if given.entry.text else ''}"
         is_done = given.progress is CommandProgress.DONE
         if order.action == "update":
             version = next(s.version for s in self._rig.status().stations if s.station == code)
@@ -152,7 +152,9 @@ class Operator:
             return False, "its ring could not be fetched"
         held = np.flatnonzero(np.isfinite(samples.acc_gal).all(axis=0)).tolist()
         pauses_s = [(b - a - 1) / samples.rate_hz for a, b in pairwise(held) if b - a > 1]
-        blind = f"; it was blind for {', '.join(f'{s:.1f}' for s in pauses_s)} s" * bool(pauses_s)
+        blind = (
+            f"; it was blind for {', '.join(f'{s:.1f}' for s in pauses_s)} s" if pauses_s else ""
+        )
         holes = "no hole" if is_whole else "HOLES"
         found = f"{SpanSet(spans).blocks} blocks with {holes}, of {len(epochs)} runs of the agent"
         return is_whole, found + blind
@@ -182,7 +184,7 @@ class Operator:
         found = f"{before} blocks at its start, {kept} restored, {wrong} lacking or changed"
         return (
             is_same and not wrong and kept >= before > 0,
-            found + "; stations, settings or key differ" * (not is_same),
+            found + ("; stations, settings or key differ" if not is_same else ""),
         )
 
 

@@ -43,8 +43,8 @@ def make_plans(
         motion = script.motion
         source = record or (path.parent / motion.record if motion.record else None)
         shaking = recorded(source, motion.for_s) if source else simulated(motion.for_s)
-        title = shaking.title + f", times {motion.scale:g}" * (motion.scale != 1)
-        title += f", {len(motion.repeats)} times over" * (len(motion.repeats) > 1)
+        title = shaking.title + (f", times {motion.scale:g}" if motion.scale != 1 else "")
+        title += f", {len(motion.repeats)} times over" if len(motion.repeats) > 1 else ""
         acc_gal = np.hstack([shaking.acc_gal * motion.scale * scale for scale in motion.repeats])
         shaking = replace(shaking, acc_gal=acc_gal, title=title)
         plans.append(ScenarioPlan(path, script, shaking, wiring, seconds))

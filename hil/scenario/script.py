@@ -27,7 +27,7 @@ _WIRED_SETTINGS = ("sensor.driver", "sensor.port", "clock.gpsd", "clock.chrony",
 
 
 class ScenarioFaultKind(StrEnum):
-    """What can befall a station, beside the troubles of its sensor."""
+    """What can befall a station, beside the faults of its sensor."""
 
     UNPLUG = "unplug"
     STALL = "stall"
@@ -184,7 +184,7 @@ class StationScript(Struct, frozen=True):
     def _can_have(self, kind: str) -> bool:
         if kind in (ScenarioFaultKind.UNPLUG, ScenarioFaultKind.STALL):
             return self.driver in (ON_SERIAL if kind == ScenarioFaultKind.UNPLUG else ON_SPI)
-        return kind in tuple(ScenarioFaultKind) or kind in KINDS[self.driver].troubles
+        return kind in tuple(ScenarioFaultKind) or kind in KINDS[self.driver].faults
 
 
 class ScenarioMotion(Struct, frozen=True):

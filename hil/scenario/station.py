@@ -122,9 +122,9 @@ class ScenarioStation(ABC):
         stage, sensor = self._stage, self.settings.sensor
         start_ns = stage.monotonic_ns(stage.shaking_at_s)
         intervals = [
-            FaultInterval(trouble, *span_ns)
-            for trouble in DeviceFault
-            for span_ns in stage.spans_ns(self.script.faults_of(trouble))
+            FaultInterval(fault, *span_ns)
+            for fault in DeviceFault
+            for span_ns in stage.spans_ns(self.script.faults_of(fault))
         ]
         return Setup(
             ground=GroundMotion(

@@ -12,7 +12,7 @@ from hil.devices.kinds import KINDS
 from hil.scenario.script import MOST_STATIONS, Code, ScenarioFaultKind, ScenarioScript
 
 _POSSIBLE = {
-    *KINDS["serial-text"].troubles,
+    *KINDS["serial-text"].faults,
     ScenarioFaultKind.LINK_CUT,
     ScenarioFaultKind.LINK_SILENT,
 }
@@ -68,7 +68,7 @@ def check_wiring(wiring: Wiring, script: ScenarioScript, path: Path) -> None:
         raise YureError(f"{path}: a leap second needs a date that a real board does not share")
     for station in wired:
         kinds = [fault.kind for fault in station.faults if fault.kind not in _POSSIBLE]
-        if kinds := kinds + ["backlog_mib"] * bool(station.backlog_mib):
+        if kinds := kinds + (["backlog_mib"] if station.backlog_mib else []):
             raise YureError(
                 f"{path}: station {station.code}: the rig cannot give a real board {kinds[0]}"
             )

@@ -7,6 +7,8 @@ import msgspec
 
 from common.block import ClockSource
 from common.errors import cause
+from common.messages.message import verbatim
+from common.messages.station_alarms import StationAlarm
 from common.utc import SECOND_NS, Clock, to_ns
 
 _TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised
@@ -63,9 +65,9 @@ def ask_chrony(socket: str, clock: Clock) -> TimeReference | None:
         )
         return parse_chrony(done.stdout, now_ns)
     except OSError as error:
-        raise ChronyError(f"chronyc cannot be run: {cause(error)}") from None
+        raise ChronyError(StationAlarm.CHRONYC_FAILED(why=verbatim(cause(error)))) from None
     except (subprocess.TimeoutExpired, ValueError, IndexError):
-        raise ChronyError("chronyd does not answer") from None
+        raise ChronyError(StationAlarm.CHRONY_SILENT()) from None
 
 
 def parse_chrony(text: str, now_ns: int) -> TimeReference | None:

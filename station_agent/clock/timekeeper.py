@@ -3,6 +3,8 @@
 import msgspec
 
 from common.block import ClockSource
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.station_settings import StationSettings
 from common.utc import SECOND_NS, Clock
 from station_agent.clock.gps import Fix, GpsState
@@ -10,17 +12,17 @@ from station_agent.clock.reference import TimeReference
 from station_agent.clock.timebase import Step, Timebase, system_offset_ns
 
 _LOST_FIX_NS = 20 * SECOND_NS  # a shorter loss is no alarm
-GPS_TROUBLES = {
-    Fix.NONE: "the GPS receiver has no fix",
-    Fix.SILENT: "the GPS receiver is silent",
-    Fix.NO_GPSD: "gpsd does not answer",
+GPS_ALARMS = {
+    Fix.NONE: StationAlarm.GPS_NO_FIX(),
+    Fix.SILENT: StationAlarm.GPS_SILENT(),
+    Fix.NO_GPSD: StationAlarm.GPSD_SILENT(),
 }
 
 
 class TimeReport(msgspec.Struct, frozen=True):
     reference: TimeReference | None = None
     gps: GpsState | None = None
-    trouble: str | None = None  # with chrony
+    alarm: Message | None = None  # with chrony
 
 
 class Timekeeper:
@@ -50,19 +52,19 @@ class Timekeeper:
             reference = None  # a receiver with no fix goes on telling the time, by its own crystal
         return self.timebase.update(now_ns, system_offset_ns(self._clock), reference)
 
-    def alarms(self) -> list[str | None]:
+    def alarms(self) -> list[Message | None]:
         report, timebase, now_ns = self.report, self.timebase, self._clock.steady_ns()
-        source, alarms = timebase.quality(now_ns).source, [report.trouble]
+        source, alarms = timebase.quality(now_ns).source, [report.alarm]
         if report.gps and now_ns - self._fixed_ns > _LOST_FIX_NS:
-            alarms.append(GPS_TROUBLES[report.gps.fix])
+            alarms.append(GPS_ALARMS[report.gps.fix])
         if timebase.is_disputed:
-            alarms.append("the time source has jumped; the station keeps its own time for now")
+            alarms.append(StationAlarm.TIME_JUMPED())
         elif source is ClockSource.UNSET:
-            alarms.append("the station's clock is not set")
+            alarms.append(StationAlarm.CLOCK_UNSET())
         elif source is ClockSource.HOLDOVER:
-            alarms.append("the clock is in holdover, and its error grows")
+            alarms.append(StationAlarm.CLOCK_HOLDOVER())
         elif source is ClockSource.GPS and report.reference and not report.reference.has_pulse:
-            alarms.append("GPS gives no pulse, so times are only roughly right")
+            alarms.append(StationAlarm.GPS_NO_PULSE())
         if timebase.is_rolled_over:
-            alarms.append("the GPS receiver's date is 1,024 weeks old; sample times are corrected")
+            alarms.append(StationAlarm.GPS_ROLLOVER())
         return alarms

@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from common.errors import YureError, cause
 from common.files import write_atomically
 from common.keys import create_key, load_key
+from common.messages.command_answers import CommandAnswer
 from common.release import verify
 from common.settings import edited, with_assignments
 from common.station_settings import (
@@ -62,11 +63,13 @@ class CardChanges:
         if self.wants_restart:
             known = self.state.outcome(command)
             progress = CommandProgress.RUNNING if known else CommandProgress.WAITING
-            return CommandOutcome(command, progress, "the agent is about to restart")
+            return CommandOutcome(command, progress, str(CommandAnswer.ABOUT_TO_RESTART()))
         if known := self.state.outcome(command):
             return known
         if self.state.trial:
-            return CommandOutcome(command, CommandProgress.WAITING, "another change is on trial")
+            return CommandOutcome(
+                command, CommandProgress.WAITING, str(CommandAnswer.OTHER_TRIAL())
+            )
         try:
             if isinstance(message, ReleasePiece):
                 return self._take_piece(message, now)
@@ -75,14 +78,18 @@ class CardChanges:
             return CommandOutcome(command, CommandProgress.FAILED, str(error)[:1000])
         except OSError as error:
             return CommandOutcome(
-                command, CommandProgress.FAILED, f"flash cannot be written: {cause(error)}"
+                command, CommandProgress.FAILED, str(CommandAnswer.CANNOT_WRITE(why=cause(error)))
             )
 
     def confirm(self) -> CommandOutcome | None:
         """The station has come up with the change that is on trial."""
         assert self.state.trial
         command, release = self.state.trial.command, self.state.trial.release
-        text = f"it runs {release.name}" if release else "the settings are in use"
+        text = (
+            str(CommandAnswer.RUNS_RELEASE(release=release.name))
+            if release
+            else str(CommandAnswer.SETTINGS_IN_USE())
+        )
         try:
             self._save(self.state.after_trial(CommandProgress.DONE, text))
         except OSError as error:
@@ -101,10 +108,14 @@ class CardChanges:
         if command.action == CommandKind.ROTATE_KEY:
             return self._rotate(command, now)
         self._save(
-            self.state.noting(CommandOutcome(command.id, CommandProgress.DONE, "it has restarted"))
+            self.state.noting(
+                CommandOutcome(command.id, CommandProgress.DONE, str(CommandAnswer.RESTARTED()))
+            )
         )
         self.wants_restart = True
-        return CommandOutcome(command.id, CommandProgress.RUNNING, "the agent is about to restart")
+        return CommandOutcome(
+            command.id, CommandProgress.RUNNING, str(CommandAnswer.ABOUT_TO_RESTART())
+        )
 
     def _set(self, command: Command, now: AgentState) -> CommandOutcome:
         path = self._station / SETTINGS_FILE
@@ -112,7 +123,9 @@ class CardChanges:
         before, after = edited(path, StationSettings, command.arguments)
         changed = with_assignments(self._settings, command.arguments, path)
         if changed == self._settings and before == after:
-            return CommandOutcome(command.id, CommandProgress.DONE, "the settings are in use")
+            return CommandOutcome(
+                command.id, CommandProgress.DONE, str(CommandAnswer.SETTINGS_IN_USE())
+            )
         # So that a limit that was set too short can be made longer.
         limit_s = max(self._settings.control.trial_s, changed.control.trial_s)
         trial = replace(self._trial(command.id, now), settings=(before, after), limit_s=limit_s)
@@ -121,13 +134,13 @@ class CardChanges:
     def _rotate(self, command: Command, now: AgentState) -> CommandOutcome:
         if not now.is_key_known:
             return CommandOutcome(
-                command.id, CommandProgress.WAITING, "not every center knows its present key"
+                command.id, CommandProgress.WAITING, str(CommandAnswer.WAITS_FOR_CENTERS())
             )
         secret = load_key(self._station / KEY_FILE).secret
         write_atomically(self._station / OLD_KEY_FILE, secret.encode() + b"\n", mode=0o600)
         create_key(self._station / KEY_FILE)
         self.has_new_key = True
-        outcome = CommandOutcome(command.id, CommandProgress.DONE, "it uses a new key")
+        outcome = CommandOutcome(command.id, CommandProgress.DONE, str(CommandAnswer.KEY_IN_USE()))
         self._save(self.state.noting(outcome))
         return outcome
 
@@ -139,9 +152,13 @@ class CardChanges:
         manifest_text, signature, *_ = (*command.arguments, "", "")
         manifest = verify(manifest_text, signature, self._settings.updates.key)
         if manifest.name == self._release:
-            return CommandOutcome(command.id, CommandProgress.DONE, f"it runs {manifest.name}")
+            return CommandOutcome(
+                command.id,
+                CommandProgress.DONE,
+                str(CommandAnswer.RUNS_RELEASE(release=manifest.name)),
+            )
         if (newest := self.state.release) and manifest.made_ns < newest.made_ns:
-            raise YureError(f"the update was signed before {newest.name}; sign it anew to go back")
+            raise YureError(CommandAnswer.RELEASE_TOO_OLD(release=newest.name))
         download = Download(own_folder(self._station), manifest, {self._release or ""})
         self._download = command.id, download
         return self._go_on(command.id, download, now)
@@ -159,7 +176,7 @@ class CardChanges:
             return CommandOutcome(command, CommandProgress.WAITING, now.hindrance)
         if held_bytes < manifest.size_bytes:
             self._piece_s = time.monotonic()
-            text = f"{100 * held_bytes // manifest.size_bytes}% has come"
+            text = str(CommandAnswer.DOWNLOADING(percent=100 * held_bytes // manifest.size_bytes))
             return CommandOutcome(command, CommandProgress.RUNNING, text, held_bytes)
         download.unpack()
         release = Release(manifest.name, manifest.made_ns, self._installed)
@@ -174,7 +191,9 @@ class CardChanges:
     def _begin(self, trial: Trial, now: AgentState) -> CommandOutcome:
         if now.hindrance:
             return CommandOutcome(trial.command, CommandProgress.WAITING, now.hindrance)
-        outcome = CommandOutcome(trial.command, CommandProgress.RUNNING, "it is on trial")
+        outcome = CommandOutcome(
+            trial.command, CommandProgress.RUNNING, str(CommandAnswer.ON_TRIAL())
+        )
         self._save(replace(self.state, trial=trial).noting(outcome))
         self.wants_restart = True
         return outcome

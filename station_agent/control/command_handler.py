@@ -10,6 +10,8 @@ from pathlib import Path
 
 from common.errors import YureError
 from common.keys import load_keys
+from common.messages.command_answers import CommandAnswer
+from common.messages.station_alarms import StationAlarm
 from common.station_settings import KEY_FILE, OLD_KEY_FILE, StationSettings
 from common.utc import to_iso
 from common.wire import (
@@ -121,7 +123,7 @@ class CommandHandler:
             and not link.has_newest_key
         ):
             outcome = CommandOutcome(
-                outcome.command, CommandProgress.RUNNING, "it has made a new key"
+                outcome.command, CommandProgress.RUNNING, str(CommandAnswer.KEY_MADE())
             )
         if outcome:
             link.sender.post(outcome)
@@ -159,28 +161,32 @@ class CommandHandler:
         if command.action not in (CommandKind.TRIGGER, CommandKind.SELF_TEST):
             return (
                 CommandProgress.FAILED,
-                f"this version does not know the command {command.action}",
+                str(CommandAnswer.UNKNOWN_COMMAND(action=command.action)),
             )
         if not station.is_sampling:
-            return CommandProgress.FAILED, "the sensor gives no samples"
+            return CommandProgress.FAILED, str(CommandAnswer.NO_SENSOR_SAMPLES())
         if command.action == CommandKind.TRIGGER:
             if (time_ns := station.force_trigger()) is None:
-                return CommandProgress.DONE, "it is recording already"
-            return CommandProgress.DONE, f"it triggered at {to_iso(time_ns)[:19]}Z"
+                return CommandProgress.DONE, str(CommandAnswer.RECORDING_ALREADY())
+            return CommandProgress.DONE, str(
+                CommandAnswer.TRIGGERED(time=f"{to_iso(time_ns)[:19]}Z")
+            )
         if not station.sensor.has_test:
-            return CommandProgress.FAILED, "this sensor has no self-test"
+            return CommandProgress.FAILED, str(CommandAnswer.NO_SELF_TEST())
         tests.order(now_s)
         self._tests[command.id] = link, tests.tested_ns
-        return CommandProgress.RUNNING, "it tests as soon as the ground is calm"
+        return CommandProgress.RUNNING, str(CommandAnswer.TESTS_WHEN_CALM())
 
     def _finish_tests(self) -> None:
         tests = self._station.sensor.tests
         for command, (link, before_ns) in list(self._tests.items()):
             if tests.tested_ns != before_ns:
                 del self._tests[command]
-                outcome = CommandOutcome(command, CommandProgress.DONE, "the sensor passed")
+                outcome = CommandOutcome(
+                    command, CommandProgress.DONE, str(CommandAnswer.TEST_PASSED())
+                )
                 if tests.failure:
-                    text = f"the sensor failed its self-test: {tests.failure}"
+                    text = str(StationAlarm.SELF_TEST_FAILED(why=tests.failure))
                     outcome = CommandOutcome(command, CommandProgress.FAILED, text)
                 self._outcomes[command] = outcome
                 link.sender.post(outcome)

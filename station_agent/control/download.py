@@ -11,6 +11,7 @@ from pathlib import Path
 
 from common.errors import YureError
 from common.files import sync_folder, write_atomically
+from common.messages.command_answers import CommandAnswer
 from common.release import ReleaseManifest
 from station_agent.control.launcher import with_release
 
@@ -52,7 +53,7 @@ class Download:
             return
         if hashlib.sha256(self._part.read_bytes()).hexdigest() != self.manifest.sha256:
             self._part.write_bytes(b"")
-            raise YureError("what came is not what was signed")
+            raise YureError(CommandAnswer.RELEASE_DAMAGED())
         try:
             with zipfile.ZipFile(self._part) as archive:
                 for name in archive.namelist():
@@ -79,5 +80,5 @@ class Download:
             raise YureError("the update does not load: it hangs") from None
         if done.returncode:
             last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise YureError(f"the update does not load: {last[:300]}")
+            raise YureError(CommandAnswer.RELEASE_DOES_NOT_LOAD(why=last[:300]))
         os.sync()  # a compiled file that is torn by a power cut would stop it from starting

@@ -20,6 +20,7 @@ from msgspec.structs import replace
 
 from common.errors import YureError, cause
 from common.files import exclusive, is_held, write_atomically
+from common.messages.command_answers import CommandAnswer
 from common.station_settings import SETTINGS_FILE
 from common.systemd import Watchdog
 from common.version import __version__
@@ -80,13 +81,13 @@ class _Launcher:
         while not self._stop.is_set():
             state, began_s = load_update_state(self._station), time.monotonic()
             if state.trial and state.trial.has_begun:
-                self._revert(state, "the station was restarted during its trial")
+                self._revert(state, str(CommandAnswer.RESTARTED_IN_TRIAL()))
             elif state.trial:
                 self._try(state, state.trial)
             elif not (release := self._usable(state.release)):
                 return
             elif self._run_agent(release, None) not in (0, launcher_link.RESTART_CODE):
-                crashes = crashes * (time.monotonic() - began_s < _STEADY_S) + 1
+                crashes = (crashes if time.monotonic() - began_s < _STEADY_S else 0) + 1
                 if crashes >= _MOST_CRASHES:
                     log.error("%s keeps failing, so the installed version runs", release.name)
                     return
@@ -102,11 +103,11 @@ class _Launcher:
             write_atomically(self._station / SETTINGS_FILE, trial.settings[1].encode())
         code = self._run_agent(self._usable(trial.release or state.release), trial)
         if self._is_open(trial):
-            why = f"the agent ended with code {code}"
+            why = str(CommandAnswer.AGENT_ENDED(code=code))
             if self._stop.is_set():
-                why = "the station was stopped during its trial"
+                why = str(CommandAnswer.STOPPED_IN_TRIAL())
             elif code is None:
-                why = f"it did not sample and reach the center within {trial.limit_s:g} s"
+                why = str(CommandAnswer.TRIAL_TIMED_OUT(limit_s=trial.limit_s))
             self._revert(load_update_state(self._station), why)
 
     def _is_open(self, trial: Trial) -> bool:

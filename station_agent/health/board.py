@@ -6,6 +6,9 @@ from pathlib import Path
 
 import msgspec
 
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
+
 _LOW_PERCENT = 30
 _HOT_C = 80.0
 
@@ -18,12 +21,12 @@ class BoardState(msgspec.Struct, frozen=True):
     cpu_c: float | None = None
     free_bytes: int | None = None
 
-    def alarms(self) -> list[str]:
-        alarms = ["mains power is lost; running on the battery"] * (self.mains is False)
+    def alarms(self) -> list[Message]:
+        alarms = [StationAlarm.ON_BATTERY()] if self.mains is False else []
         if self.battery_percent is not None and self.battery_percent < _LOW_PERCENT:
-            alarms.append(f"the battery is below {_LOW_PERCENT}%")
+            alarms.append(StationAlarm.BATTERY_LOW(percent=_LOW_PERCENT))
         if self.cpu_c is not None and self.cpu_c >= _HOT_C:
-            alarms.append(f"the processor is over {_HOT_C:.0f} °C")
+            alarms.append(StationAlarm.TOO_HOT(limit_c=_HOT_C))
         return alarms
 
 

@@ -8,6 +8,8 @@ import msgspec
 import numpy as np
 
 from common.block import COMPONENTS, GRAVITY_GAL, Counts, Mask
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from station_agent.sensors.sensor import Scales
 
 _SECONDS = 60
@@ -70,7 +72,7 @@ class ChannelStatistics:
         self.dead = tuple(name for name, still_s in stills if still_s >= _DEAD_S)
         least, middle, _ = sorted(zip(spreads_gal, COMPONENTS, strict=True))
         is_deaf = middle[0] > _SURE_SHAKING_GAL and least[0] < _DEAF_SHARE * middle[0]
-        self.lacking = {*self.dead, *[least[1]] * is_deaf}
+        self.lacking = {*self.dead, *([least[1]] if is_deaf else [])}
         self._seconds += 1
         if self._seconds % _DEAD_S == 0:
             self._compare_offsets()
@@ -85,10 +87,13 @@ class ChannelStatistics:
             self._seconds, noise_gal, offset_gal, tilt_deg, level_gal, self.dead, broken_s
         )
 
-    def alarms(self) -> list[str]:
-        alarms = [f"the sensor's {name} channel is dead" for name in self.dead]
-        alarms += ["samples keep getting lost"] * (sum(self._are_broken) >= LOSSY_S)
-        return alarms + ["the sensor has tilted, or its offsets have jumped"] * self._has_shifted
+    def alarms(self) -> list[Message]:
+        alarms = [StationAlarm.CHANNEL_DEAD(channel=name) for name in self.dead]
+        if sum(self._are_broken) >= LOSSY_S:
+            alarms.append(StationAlarm.LOSING_SAMPLES())
+        if self._has_shifted:
+            alarms.append(StationAlarm.TILTED())
+        return alarms
 
     def _medians(self, which: int) -> ByAxis:
         return tuple(median(m[which] for m in axis) if axis else None for axis in self._moments)

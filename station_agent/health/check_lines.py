@@ -7,9 +7,10 @@ from enum import StrEnum
 import msgspec
 
 from common.block import COMPONENTS, GRAVITY_GAL, ClockSource
+from common.messages.station_alarms import StationAlarm
 from common.station_settings import StationSettings
 from station_agent.clock.gps import Fix
-from station_agent.clock.timekeeper import GPS_TROUBLES
+from station_agent.clock.timekeeper import GPS_ALARMS
 from station_agent.health.channel_statistics import LOSSY_S
 from station_agent.health.report import Condition
 from station_agent.sensors.drivers import DRIVERS, port_of, scales_of
@@ -67,18 +68,17 @@ def judge(findings: AgentStatus) -> list[CheckLine]:
         _gps(settings, now),
         _flash(settings, now),
         *_power(now),
-        *(CheckLine("display", CheckResult.FAIL, alarm[9:], "check its cable and display.port")
-          for alarm in now.alarms if alarm.startswith("display: ")),
+        *_display(now),
         *map(_link, findings.links),
         _key(findings.links),
-    ]  # fmt: skip
+    ]
 
 
 def _sensor(settings: StationSettings, now: Condition) -> CheckLine:
     sensor, vital = settings.sensor, now.vital
     device, scales = DRIVERS[sensor.driver].describe(sensor), scales_of(sensor)
     if now.sensor_fault or not scales or not vital.offset_gal:
-        found = now.sensor_fault or f"no samples have come from {port_of(sensor)}"
+        found = str(now.sensor_fault or f"no samples have come from {port_of(sensor)}")
         return _line(
             "sensor", found, [], "put that right; [sensor] in station.toml names the device"
         )
@@ -113,7 +113,7 @@ def _sensor(settings: StationSettings, now: Condition) -> CheckLine:
     if vital.broken_s >= LOSSY_S:
         found = f"{device.name}: {now.lost_samples:,} samples were lost, and more keep going"
         return _line("sensor", found, [], "check its cable, and that nothing else reads its port")
-    if vital.broken_s > _EXCUSED_S + _SELF_TEST_S * (now.self_test_ns is not None):
+    if vital.broken_s > _EXCUSED_S + (_SELF_TEST_S if now.self_test_ns is not None else 0):
         warnings.append(f"{now.lost_samples:,} samples were lost; check its cable")
     found = f"{device.name}: {range_text}, {coarsest_gal:.2g} gal a count, {band_text}"
     return _line("sensor", found, warnings)
@@ -122,7 +122,7 @@ def _sensor(settings: StationSettings, now: Condition) -> CheckLine:
 def _self_test(findings: AgentStatus) -> Iterator[CheckLine]:
     now = findings.condition
     if now.self_test_failure:
-        yield _line("self-test", now.self_test_failure, [], "change the sensor")
+        yield _line("self-test", str(now.self_test_failure), [], "change the sensor")
     elif now.self_test_passed:
         yield _line("self-test", "passed", [])
     elif findings.is_testing:
@@ -150,7 +150,7 @@ def _noise(settings: StationSettings, now: Condition) -> CheckLine:
     is_off = level_gal < _MARGIN * vital.level_gal or level_gal > max(
         _HIGHEST_LEVEL_GAL, suggested_gal
     )
-    return _line("noise", found, [advice] * is_off)
+    return _line("noise", found, [advice] if is_off else [])
 
 
 def _tilt(now: Condition) -> CheckLine:
@@ -172,7 +172,9 @@ def _tilt(now: Condition) -> CheckLine:
         warnings.append(f"level it to within {_TILT_DEG}°, unless its own offsets are that large")
     if abs(gravity_gal / GRAVITY_GAL - 1) > _SCALE_TOLERANCE:
         warnings.append(f"gravity is {GRAVITY_GAL:.0f} gal, so check the sensor's scale")
-    return _line("tilt", found, warnings, "mount it level, Z up" * (tilt_deg > _LARGEST_TILT_DEG))
+    return _line(
+        "tilt", found, warnings, "mount it level, Z up" if tilt_deg > _LARGEST_TILT_DEG else ""
+    )
 
 
 def _gps(settings: StationSettings, now: Condition) -> CheckLine:
@@ -185,14 +187,16 @@ def _gps(settings: StationSettings, now: Condition) -> CheckLine:
         return _line("gps", f"not used{within or ', and nothing keeps the clock right'}", [advice])
     fix = gps.fix if gps else Fix.NO_GPSD
     if not (gps and gps.has_fix):
-        return _line("gps", GPS_TROUBLES[fix] + within, [], _GPS_REMEDIES[fix])
-    found = f"{fix.value.upper()} fix" + f" from {gps.satellites} satellites" * bool(gps.satellites)
-    if now.time.trouble:
-        return _line("gps", f"{found}, but {now.time.trouble}", [], "see `systemctl status chrony`")
+        return _line("gps", f"{GPS_ALARMS[fix]}{within}", [], _GPS_REMEDIES[fix])
+    found = f"{fix.value.upper()} fix" + (
+        f" from {gps.satellites} satellites" if gps.satellites else ""
+    )
+    if now.time.alarm:
+        return _line("gps", f"{found}, but {now.time.alarm}", [], "see `systemctl status chrony`")
     if quality.source in (ClockSource.UNSET, ClockSource.HOLDOVER) or not reference:
         advice = "wait a minute, then see `chronyc sources`"
         return _line("gps", f"{found}, but chrony does not follow it", [], advice)
-    warnings = ["chrony has no pulse; check the PPS wire"] * (not reference.has_pulse)
+    warnings = ["chrony has no pulse; check the PPS wire"] if not reference.has_pulse else []
     if gps.satellites and gps.satellites < _FEWEST_SATELLITES:
         warnings.append("give the antenna more sky")
     return _line("gps", found + within, warnings)
@@ -200,7 +204,9 @@ def _gps(settings: StationSettings, now: Condition) -> CheckLine:
 
 def _flash(settings: StationSettings, now: Condition) -> CheckLine:
     if now.flash_fault:
-        return _line("flash", now.flash_fault, [], "check the folder's owner, or change the card")
+        return _line(
+            "flash", str(now.flash_fault), [], "check the folder's owner, or change the card"
+        )
     size_mib, free_bytes = settings.ring.size_mib, now.board.free_bytes
     found = f"the ring holds {now.ring_bytes / 2**20:,.1f} of {size_mib:,} MiB"
     if free_bytes is None:
@@ -208,7 +214,7 @@ def _flash(settings: StationSettings, now: Condition) -> CheckLine:
     fits_mib = (free_bytes + now.ring_bytes - _SPARE_BYTES) // 2**20
     advice = f"free some space, or set ring.size_mib = {max(4, fits_mib)}"
     found += f", and {free_bytes >> 20:,} MiB are free"
-    return _line("flash", found, [], advice * (fits_mib < size_mib))
+    return _line("flash", found, [], advice if fits_mib < size_mib else "")
 
 
 def _power(now: Condition) -> Iterator[CheckLine]:
@@ -216,21 +222,27 @@ def _power(now: Condition) -> Iterator[CheckLine]:
     if board.mains is not None or board.battery_percent is not None:
         source = {True: "mains", False: "no mains", None: "mains unknown"}[board.mains]
         charge = "unknown" if board.battery_percent is None else f"{board.battery_percent}%"
-        yield _line("power", f"{source}, battery {charge}", board.alarms())
+        yield _line("power", f"{source}, battery {charge}", list(map(str, board.alarms())))
+
+
+def _display(now: Condition) -> Iterator[CheckLine]:
+    for alarm in now.alarms:
+        if alarm.is_a(StationAlarm.DISPLAY_FAILED):
+            yield _line("display", str(alarm.values["why"]), [], "check its cable and display.port")
 
 
 def _link(link: LinkState) -> CheckLine:
-    if link.is_welcome or link.trouble == NOT_ENROLLED:
+    if link.is_welcome or link.failure == NOT_ENROLLED:
         return _line("link", f"the center at {link.address} answers", [])
     advice = "check the modem, that address, the center's firewall, and that `yure serve` runs"
-    if link.trouble == WRONG_KEY:
+    if link.failure == WRONG_KEY:
         advice = f"see that this folder was written by the center at that address; or {advice}"
-    return _line("link", f"{link.address}: {link.trouble or 'it does not answer'}", [], advice)
+    return _line("link", f"{link.address}: {link.failure or 'it does not answer'}", [], advice)
 
 
 def _key(links: list[LinkState]) -> CheckLine:
     for link in links:
-        if link.trouble == NOT_ENROLLED:
+        if link.failure == NOT_ENROLLED:
             advice = "run `yure add-station` on that center, and install the folder that it writes"
             return _line("key", f"{link.address} has not enrolled it", [], advice)
     if all(link.is_welcome for link in links):

@@ -3,6 +3,7 @@
 import msgspec
 
 from common import wire
+from common.messages.message import Message
 from common.station_settings import StationSettings
 from station_agent.clock.timebase import Quality
 from station_agent.clock.timekeeper import TimeReport
@@ -11,7 +12,7 @@ from station_agent.health.channel_statistics import ByAxis, ChannelStatistic
 
 
 class Condition(msgspec.Struct, frozen=True, kw_only=True):
-    sensor_fault: str | None  # why there are no samples, or no sound ones
+    sensor_fault: Message | None  # why there are no samples, or no sound ones
     vital: ChannelStatistic  # empty while the sensor is silent
     sensor_c: float | None
     measured_rate_hz: float | None
@@ -20,13 +21,13 @@ class Condition(msgspec.Struct, frozen=True, kw_only=True):
     gal_per_count: ByAxis | None
     self_test_passed: bool | None
     self_test_ns: int | None
-    self_test_failure: str | None
+    self_test_failure: Message | None
     time: TimeReport
     quality: Quality
-    flash_fault: str | None
+    flash_fault: Message | None
     ring_bytes: int
     board: BoardState
-    alarms: tuple[str, ...]
+    alarms: tuple[Message, ...]
 
 
 def health_of(
@@ -46,7 +47,8 @@ def health_of(
         backlog_blocks=backlog_blocks,
         ring_bytes=now.ring_bytes,
         lost_samples=now.lost_samples,
-        alarms=now.alarms,
+        alarms=tuple(map(str, now.alarms)),  # a center of the first release knows no codes
+        alarm_codes=now.alarms,
         gps=gps.fix.value if gps else None,
         satellites=gps.satellites if gps else None,
         noise_gal=_rounded(vital.noise_gal, 3),

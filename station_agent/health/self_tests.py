@@ -1,5 +1,6 @@
 """When the sensor tests itself, and how that went. No I/O."""
 
+from common.messages.message import Message
 from station_agent.sensors.sampler import Tested
 
 _CALM_S = 10.0  # since the last record
@@ -12,7 +13,7 @@ class SelfTests:
     """A test leaves a gap, so it waits for calm, and no two stations keep the same hour."""
 
     def __init__(self, every_s: float | None, share: float, now_s: float) -> None:
-        self.failure: str | None = None
+        self.failure: Message | None = None
         self.tested_ns: int | None = None
         self._every_s = every_s
         self._due_s = now_s + every_s * (1 + share) / 2 if every_s else float("inf")

@@ -1,5 +1,7 @@
 """Whether the sensor is heard from, and what it says of itself. No I/O."""
 
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.station_settings import SensorSection
 from station_agent.health.self_tests import SelfTests
 from station_agent.sensors.drivers import DRIVERS, port_of, scales_of
@@ -15,7 +17,7 @@ class SensorWatch:
         self.heard_s = now_s
         self.is_silent = self.has_finished = False
         self._port = port_of(settings)
-        self._unscaled = None if scales_of(settings) else _unscaled(settings)
+        self._unscaled = None if scales_of(settings) else settings.lacking_scale
         self.has_test = DRIVERS[settings.driver].has_self_test and not self._unscaled
         every_s = settings.self_test_hours * 3600 if self.has_test else None
         self.tests = SelfTests(every_s or None, epoch % 1000 / 1000, now_s)
@@ -37,13 +39,14 @@ class SensorWatch:
         self.is_silent, self.state = True, State()
         return True
 
-    def fault(self, now_s: float) -> str | None:
+    def fault(self, now_s: float) -> Message | None:
         """Why nothing is recorded."""
         is_excused = self.has_finished or self.tests.is_running(now_s)
-        silence = f"no samples are coming from {self._port}" * (self.is_silent and not is_excused)
-        trouble = self.failure.why if self.failure else silence
-        return "; ".join(filter(None, (trouble, self._unscaled))) or None
-
-
-def _unscaled(settings: SensorSection) -> str:
-    return f"{settings.lacking_scale} is not set in station.toml, so nothing is recorded"
+        why = self.failure.why if self.failure else None
+        if self.is_silent and not (why or is_excused):
+            why = StationAlarm.SENSOR_SILENT(port=self._port)
+        if not self._unscaled:
+            return why
+        if why:
+            return StationAlarm.FAILED_AND_UNSCALED(why=why, setting=self._unscaled)
+        return StationAlarm.SCALE_NOT_SET(setting=self._unscaled)

@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+from common.messages.message import message_of
 from common.station_settings import ClockSection
 from station_agent.clock.gps import Gps, GpsState
 from station_agent.clock.reference import ChronyError, ask_chrony, ask_kernel
@@ -32,7 +33,7 @@ class SystemProbes:
     def time_report(self, patience_s: float = 0.0) -> TimeReport:
         report = self._time.latest(patience_s)
         gps = self._gps.latest(patience_s) if self._gps else None
-        return TimeReport(report.reference, gps, report.trouble)
+        return TimeReport(report.reference, gps, report.alarm)
 
     def first_time_report(self) -> TimeReport:
         """Worth a short wait: with it, an open record can be resumed."""
@@ -44,4 +45,4 @@ class SystemProbes:
         try:
             return TimeReport(ask_chrony(self._settings.chrony, self._clock))
         except ChronyError as error:
-            return TimeReport(trouble=str(error))
+            return TimeReport(alarm=message_of(error))

@@ -13,6 +13,8 @@ from itertools import islice
 import msgspec
 
 from common.errors import cause
+from common.messages.message import Message, verbatim
+from common.messages.station_alarms import StationAlarm
 from common.repair import split_run
 from common.ring.journal import Journal, Note
 from common.spans import Run, Span, SpanSet, extend_runs
@@ -71,11 +73,11 @@ class Flash:
         self._ring = ring
         self._centers = centers
         self._submit = submit
-        self._failure: str | None = None
+        self._failure: Message | None = None
         try:
             ring.load()
         except OSError as error:
-            self._failure = f"the ring cannot be read: {cause(error)}"
+            self._failure = StationAlarm.RING_UNREADABLE(why=verbatim(cause(error)))
         self.journal = Journal()  # a copy: the ring's own belongs to the worker
         for note in ring.journal.notes():
             self.journal.apply(note)
@@ -124,10 +126,10 @@ class Flash:
             self._wanted = Span(*key, min(span.stop, span.first + _BATCH_BLOCKS))
         return block
 
-    def alarm(self, now_s: float) -> str | None:
+    def alarm(self, now_s: float) -> Message | None:
         if self._running and now_s - self._running[0].started_s > _STALL_S:
-            return "flash has stalled; recording to memory"
-        return self._failure and f"{self._failure}; recording to memory"
+            return StationAlarm.FLASH_STALLED()
+        return self._failure
 
     @property
     def is_settled(self) -> bool:
@@ -161,7 +163,7 @@ class Flash:
 
     def _finish(self, job: _Job, outcome: FlashResult, now_s: float) -> None:
         if outcome.write_error:
-            self._failure = f"flash cannot be written: {cause(outcome.write_error)}"
+            self._failure = StationAlarm.FLASH_UNWRITABLE(why=verbatim(cause(outcome.write_error)))
             self._retry_at_s = now_s + _RETRY_S
             self._notes[:0] = job.notes
         elif job.blocks or job.sync:

@@ -7,10 +7,13 @@ and all axes are interpolated onto one even grid, which takes out their skew.
 import numpy as np
 
 from common.block import Floats
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import POLL_S, Chunk, Device, Sensor, SensorError, analogue_scale
 from station_agent.sensors.spi import Spi, signed_24
+
+_DEVICE = "ADS1256"
 
 _GRID_HZ = 500
 _GRID_NS = SECOND_NS // _GRID_HZ
@@ -57,10 +60,12 @@ class Ads1256(Sensor):
         self.clock.sleep(0.03)
         registers = self._registers()
         if len(set(registers)) == 1:
-            raise SensorError(f"no ADS1256 answers on {self.port}; check its power and wires")
+            raise SensorError(SensorFault.DEVICE_ABSENT(device=_DEVICE, port=self.port))
         if registers[0] >> 4 != _IDENTITY:
             raise SensorError(
-                f"the device on {self.port} is no ADS1256: its ID is {registers[0] >> 4}"
+                SensorFault.WRONG_DEVICE(
+                    device=_DEVICE, port=self.port, identity=str(registers[0] >> 4)
+                )
             )
         self._axis = 0
         self._talk(bytes([_WRITE, 3, 0, _INPUTS[0], _CONTROL, _RATE]), bytes([_CALIBRATE]))
@@ -72,7 +77,9 @@ class Ads1256(Sensor):
         self._first_ns: int | None = None
         self._index = 0
         if self._wait_for_conversion() is None:
-            raise SensorError(f"the ADS1256 gives no DRDY on GPIO {self.settings.ready_gpio}")
+            raise SensorError(
+                SensorFault.NO_READY_SIGNAL(device=_DEVICE, gpio=self.settings.ready_gpio)
+            )
 
     def read(self) -> list[Chunk]:
         end_ns = self.clock.steady_ns() + round(POLL_S * SECOND_NS)
@@ -106,7 +113,7 @@ class Ads1256(Sensor):
 
     def _check_settings(self) -> None:
         if self._registers()[1:] != bytes([_INPUTS[self._axis], _CONTROL, _RATE]):
-            raise SensorError("the ADS1256 lost its settings; check its power")
+            raise SensorError(SensorFault.SETTINGS_LOST(device=_DEVICE))
 
     def _wait_for_conversion(self) -> int | None:
         """The end of a conversion of the present axis, with time left to read it."""

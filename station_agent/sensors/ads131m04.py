@@ -9,6 +9,8 @@ from binascii import crc_hqx
 from itertools import pairwise
 from statistics import fmean, median
 
+from common.messages.message import Message
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import (
@@ -21,6 +23,8 @@ from station_agent.sensors.sensor import (
     chunks_of,
 )
 from station_agent.sensors.spi import Spi, signed_24
+
+_DEVICE = "ADS131M04"
 
 _RATE_HZ = 250
 _SPEED_HZ = 4_000_000
@@ -77,10 +81,10 @@ class Ads131m04(Sensor):
         self.clock.sleep(0.001)
         identity = self._ask(_READ | _ID << 7)
         if identity is None:
-            raise SensorError(f"no ADS131M04 answers on {self.port}; check its power and wires")
+            raise SensorError(SensorFault.DEVICE_ABSENT(device=_DEVICE, port=self.port))
         if identity >> 8 != _FAMILY:
             raise SensorError(
-                f"the device on {self.port} is no ADS131M04: its ID is {identity:04X}"
+                SensorFault.WRONG_DEVICE(device=_DEVICE, port=self.port, identity=f"{identity:04X}")
             )
         self._write(_CLOCK, _CLOCK_VALUE)
         self._write(_MODE, _MODE_VALUE)
@@ -107,7 +111,7 @@ class Ads131m04(Sensor):
         if hasattr(self, "_spi"):
             self._spi.close()
 
-    def self_test(self) -> str | None:
+    def self_test(self) -> Message | None:
         """Of the converter alone, against its internal test signal."""
         for address in _CHANNEL_CONFIGS:
             self._write(address, _TEST_SIGNAL)
@@ -116,7 +120,7 @@ class Ads131m04(Sensor):
         for channel in range(3):
             read = fmean([signed_24(frame, 3 + 3 * channel) for frame in frames] or [0])
             if abs(read / _TEST_COUNTS - 1) > _TEST_TOLERANCE:
-                return f"channel {channel} reads {read / _TEST_COUNTS:.0%} of the test signal"
+                return SensorFault.TEST_SIGNAL(number=channel, percent=100 * read / _TEST_COUNTS)
         return None
 
     def _fetch(self) -> list[tuple[int, tuple[int, int, int]]]:
@@ -133,7 +137,7 @@ class Ads131m04(Sensor):
                 continue
             status = int.from_bytes(frame[:2])
             if status & (_WAS_RESET | _REGISTERS_CHANGED):
-                raise SensorError("the ADS131M04 lost its settings; check its power")
+                raise SensorError(SensorFault.SETTINGS_LOST(device=_DEVICE))
             if status & _HAS_DATA == _HAS_DATA:
                 samples.append(
                     (number, (signed_24(frame, 6), signed_24(frame, 3), signed_24(frame, 9)))
@@ -151,7 +155,7 @@ class Ads131m04(Sensor):
     def _write(self, address: int, value: int) -> None:
         self._ask(_WRITE | address << 7, value)
         if self._ask(_READ | address << 7) != value:
-            raise SensorError(f"the ADS131M04 on {self.port} does not keep its settings")
+            raise SensorError(SensorFault.SETTINGS_NOT_KEPT(device=_DEVICE, port=self.port))
 
     def _next_frame(self) -> bytes:
         self._spi.wait_edges(POLL_S)
@@ -164,15 +168,17 @@ class Ads131m04(Sensor):
         while len(edges_ns) < 2 * _UNSETTLED:
             if not (more := self._spi.wait_edges(0.2)):
                 raise SensorError(
-                    f"the ADS131M04 gives no DRDY on GPIO {self.settings.ready_gpio}; "
-                    "check that wire and its clock"
+                    SensorFault.NO_READY_SIGNAL_OR_CLOCK(
+                        device=_DEVICE, gpio=self.settings.ready_gpio
+                    )
                 )
             edges_ns += more
             self._spi.transfer(_NULL_FRAME)
         period_ns = median(later - earlier for earlier, later in pairwise(edges_ns))
         if abs(SECOND_NS / period_ns / _RATE_HZ - 1) > 0.04:
             raise SensorError(
-                f"the ADS131M04 makes {SECOND_NS / period_ns:.0f} samples a second, and not "
-                f"{_RATE_HZ}; it needs a clock of 8.192 MHz"
+                SensorFault.WRONG_DEVICE_CLOCK(
+                    device=_DEVICE, rate_hz=SECOND_NS / period_ns, needed_hz=_RATE_HZ
+                )
             )
         return period_ns

@@ -3,9 +3,13 @@
 import numpy as np
 
 from common.block import GRAVITY_GAL, Floats
+from common.messages.message import Message
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from station_agent.sensors.sensor import Chunk, Device, Sensor, SensorError, chunks_of
 from station_agent.sensors.spi import Spi, signed_24
+
+_DEVICE = "ADXL355"
 
 _RATE_HZ = 500
 _SPEED_HZ = 5_000_000
@@ -47,10 +51,12 @@ class Adxl355(Sensor):
         self._spi = Spi(self.port, 0, _SPEED_HZ)
         identity = self._get(_IDS, 3)
         if len(set(identity)) == 1:
-            raise SensorError(f"no ADXL355 answers on {self.port}; check its power and wires")
+            raise SensorError(SensorFault.DEVICE_ABSENT(device=_DEVICE, port=self.port))
         if identity != _IDENTITY:
             raise SensorError(
-                f"the device on {self.port} is no ADXL355: its ID is {identity.hex().upper()}"
+                SensorFault.WRONG_DEVICE(
+                    device=_DEVICE, port=self.port, identity=identity.hex().upper()
+                )
             )
         self._put(_RESET, _RESET_CODE)
         for _ in range(50):
@@ -78,7 +84,7 @@ class Adxl355(Sensor):
         if hasattr(self, "_spi"):
             self._spi.close()
 
-    def self_test(self) -> str | None:
+    def self_test(self) -> Message | None:
         """An electrostatic force moves the masses themselves."""
         rest_g, forced_g = self._level_g(1), self._level_g(3)
         self._put(_SELF_TEST, 0)
@@ -86,7 +92,9 @@ class Adxl355(Sensor):
             _AXES, np.abs(forced_g - rest_g), _TEST_LIMITS_G, strict=True
         ):
             if not least_g <= moved_g <= most_g:
-                return f"{axis} moved by {moved_g:.2f} g, and not {least_g:g} to {most_g:g} g"
+                return SensorFault.TEST_DEFLECTION(
+                    axis=axis, moved_g=moved_g, least_g=least_g, most_g=most_g
+                )
         return None
 
     def _level_g(self, test_bits: int) -> Floats:
@@ -134,7 +142,7 @@ class Adxl355(Sensor):
     def _check_settings(self) -> None:
         registers = self._get(_FILTER, _POWER - _FILTER + 1)
         if (registers[0], *registers[-2:]) != (_FILTER_VALUE, _RANGE_VALUE, _MEASURE):
-            raise SensorError("the ADXL355 lost its settings; check its power")
+            raise SensorError(SensorFault.SETTINGS_LOST(device=_DEVICE))
 
     def _get(self, address: int, length: int) -> bytes:
         return self._spi.transfer(bytes([address << 1 | 1]) + bytes(length))[1:]

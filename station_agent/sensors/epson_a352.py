@@ -7,10 +7,14 @@ import struct
 from statistics import mode
 
 from common.block import GRAVITY_GAL
+from common.messages.message import Message
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import Chunk, Device, Sensor, SensorError, chunks_of
 from station_agent.sensors.serial_port import SerialPort
+
+_DEVICE = "M-A352"
 
 _RATE_HZ = 200
 _BAUDS = (460800, 230400, 115200)
@@ -67,9 +71,13 @@ class EpsonA352(Sensor):
         words = (self._get((_PRODUCT[0], _PRODUCT[1] + 2 * i)) for i in range(4))
         product = b"".join(word.to_bytes(2, "little") for word in words).decode(errors="replace")
         if not product.startswith(_MODEL):
-            raise SensorError(f"the device on {self.port} is no M-A352: it is {product!r}")
+            raise SensorError(
+                SensorFault.WRONG_PRODUCT(device=_DEVICE, port=self.port, product=repr(product))
+            )
         if (diagnosis := self._get(_DIAGNOSIS)) & _HARDWARE_FAULT:
-            raise SensorError(f"the M-A352 reports a hardware fault, {diagnosis:04X}")
+            raise SensorError(
+                SensorFault.HARDWARE_FAULT(device=_DEVICE, diagnosis=f"{diagnosis:04X}")
+            )
         self._put(_RATE, _RATE_CODE, high=True)
         self._put(_FILTER, _FILTER_CODE)
         self._wait_while(_FILTER, _FILTER_BUSY)
@@ -78,7 +86,7 @@ class EpsonA352(Sensor):
         self._put(_BURST, _BURST_FIELDS >> 8, high=True)
         kept = (self._get(_RATE) >> 8, self._get(_FILTER) & 0x0F, self._get(_BURST))
         if kept != (_RATE_CODE, _FILTER_CODE, _BURST_FIELDS):
-            raise SensorError(f"the M-A352 on {self.port} does not keep its settings")
+            raise SensorError(SensorFault.SETTINGS_NOT_KEPT(device=_DEVICE, port=self.port))
         self._put(_MODE, _SAMPLE, high=True)
         self._unread = b""
         self._steps: list[int] = []
@@ -101,12 +109,14 @@ class EpsonA352(Sensor):
                 self._step = mode(self._steps)
                 continue
             if not step or not self._step or step % self._step:
-                raise SensorError("the M-A352 has restarted; check its power")
+                raise SensorError(SensorFault.DEVICE_RESTARTED(device=_DEVICE))
             self._index += step // self._step
             samples.append((self._index, (y, x, z)))
             self.temperature_c = 34.987 - 0.0037918 * temperature
         if samples:
-            self.complaint = "the M-A352 flags an error" if flags & _ANY_ERROR else None
+            self.alarm = (
+                SensorFault.DEVICE_FLAGS_ERROR(device=_DEVICE) if flags & _ANY_ERROR else None
+            )
         on_line_ns = (_FRAME.size + len(self._unread)) * 10 * SECOND_NS // self._baud
         return chunks_of(samples, now_ns - on_line_ns)
 
@@ -114,14 +124,14 @@ class EpsonA352(Sensor):
         if hasattr(self, "_serial"):
             self._serial.close()
 
-    def self_test(self) -> str | None:
+    def self_test(self) -> Message | None:
         """Of its supply, thermometer and all three axes."""
         self._stop()
         self._put(_TESTS, _TESTS_BUSY >> 8, high=True)
         self._wait_while(_TESTS, _TESTS_BUSY)
         diagnosis = self._get(_DIAGNOSIS)
         self._is_in_doubt = False
-        return f"its diagnosis is {diagnosis:04X}" if diagnosis else None
+        return SensorFault.TEST_DIAGNOSIS(diagnosis=f"{diagnosis:04X}") if diagnosis else None
 
     def _frames(self, data: bytes) -> list[tuple[int, ...]]:
         """Nothing is escaped, so a frame is known by both its markers and its checksum."""
@@ -148,9 +158,11 @@ class EpsonA352(Sensor):
             self.close()
             if identity is not None:
                 raise SensorError(
-                    f"the device on {self.port} is no M-A352: its ID is {identity:04X}"
+                    SensorFault.WRONG_DEVICE(
+                        device=_DEVICE, port=self.port, identity=f"{identity:04X}"
+                    )
                 )
-        raise SensorError(f"no M-A352 answers on {self.port}; check its power and wires")
+        raise SensorError(SensorFault.DEVICE_ABSENT(device=_DEVICE, port=self.port))
 
     def _stop(self) -> None:
         self._serial.write(bytes([_END]))  # ends any half of a command
@@ -179,7 +191,7 @@ class EpsonA352(Sensor):
 
     def _get(self, register: Register) -> int:
         if (value := self._ask(register)) is None:
-            raise SensorError(f"the M-A352 on {self.port} has stopped answering")
+            raise SensorError(SensorFault.DEVICE_STOPPED(device=_DEVICE, port=self.port))
         return value
 
     def _wait_while(self, register: Register, busy: int) -> None:
@@ -187,4 +199,4 @@ class EpsonA352(Sensor):
             if not self._get(register) & busy:
                 return
             self.clock.sleep(0.02)
-        raise SensorError(f"the M-A352 on {self.port} stays busy")
+        raise SensorError(SensorFault.DEVICE_BUSY(device=_DEVICE, port=self.port))

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from common.utc import Clock, process_clock
 from station_agent.sensors.drivers import DRIVERS
@@ -47,7 +48,7 @@ def relay(arguments: Sequence[str], settings: SensorSection, outlet: Outlet) -> 
         child.kill()
         child.wait()
         if not outlet.is_stopping():
-            outlet.put([Failed("the sensor's process has ended, and is started again")])
+            outlet.put([Failed(SensorFault.DRIVER_ENDED())])
             time.sleep(_RETRY_S)
 
 

@@ -18,6 +18,8 @@ import numpy as np
 
 from common.block import Counts, Floats, Mask
 from common.errors import cause
+from common.messages.message import verbatim
+from common.messages.station_alarms import SensorFault
 from common.origin import Origin
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS, ceil_second, from_iso, to_iso
@@ -36,7 +38,9 @@ class ReplayFile(msgspec.Struct, frozen=True, eq=False):
 
 def write_replay_file(path: Path, file: ReplayFile) -> None:
     header = [f"start: {to_iso(file.start_ns)}"] if file.start_ns is not None else []
-    header += ["origin: simulated"] * file.simulated + ["then: silence"] * file.then_silence
+    header += (["origin: simulated"] if file.simulated else []) + (
+        ["then: silence"] if file.then_silence else []
+    )
     np.savetxt(path, file.counts.T, "%.0f", ",", header="\n".join(header))
 
 
@@ -45,9 +49,11 @@ def read_replay_file(path: Path) -> ReplayFile:
         with path.open("rb") as source:
             data = source.read(LARGEST_FILE_BYTES + 1)
     except OSError as error:
-        raise SensorError(f"cannot open {path}: {cause(error)}") from None
+        raise SensorError(SensorFault.CANNOT_OPEN(port=path, why=verbatim(cause(error)))) from None
     if len(data) > LARGEST_FILE_BYTES:
-        raise SensorError(f"{path}: a replay file may be up to {LARGEST_FILE_BYTES >> 20} MiB")
+        raise SensorError(
+            SensorFault.REPLAY_TOO_LARGE(file=path, limit_mib=LARGEST_FILE_BYTES >> 20)
+        )
     encoding = "utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     notes: dict[str, str] = {}
     counts: list[float] = []
@@ -59,13 +65,17 @@ def read_replay_file(path: Path) -> ReplayFile:
         elif len(fields) in (3, 4) and all(map(_is_count, fields)):
             counts += map(float, fields[-3:])
         elif fields:
-            raise SensorError(f"{path}: line {number} is not three counts: {line[:60]!r}")
+            raise SensorError(
+                SensorFault.REPLAY_BAD_LINE(file=path, line=number, text=repr(line[:60]))
+            )
     if not counts:
-        raise SensorError(f"{path}: the file has no samples")
+        raise SensorError(SensorFault.REPLAY_EMPTY(file=path))
     try:
         start_ns = from_iso(notes["start"]) if "start" in notes else None
     except ValueError:
-        raise SensorError(f"{path}: start: {notes['start']!r} is not an ISO 8601 time") from None
+        raise SensorError(
+            SensorFault.REPLAY_BAD_START(file=path, text=repr(notes["start"]))
+        ) from None
     return ReplayFile(
         np.array(counts).reshape(-1, 3).T,
         start_ns,

@@ -8,6 +8,8 @@ from typing import Protocol
 
 import msgspec
 
+from common.messages.message import Message, message_of
+from common.messages.station_alarms import SensorFault
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import Chunk, ReplayEnded, Sensor, SensorError
 
@@ -22,7 +24,7 @@ class Opened(msgspec.Struct, frozen=True):
 
 
 class Failed(msgspec.Struct, frozen=True):
-    why: str
+    why: Message
     was_open: bool = True
 
 
@@ -32,11 +34,11 @@ class Finished(msgspec.Struct, frozen=True):
 
 class State(msgspec.Struct, frozen=True):
     temperature_c: float | None = None
-    complaint: str | None = None
+    alarm: Message | None = None
 
 
 class Tested(msgspec.Struct, frozen=True):
-    failure: str | None
+    failure: Message | None
 
 
 Reading = Chunk | Opened | Failed | Finished | State | Tested
@@ -61,7 +63,7 @@ def sample(sensor: Sensor, outlet: Outlet) -> None:
             outlet.put([Opened()])
             _read_until_silent(sensor, outlet)
         except SensorError as error:
-            outlet.put([Failed(str(error), is_open)])
+            outlet.put([Failed(message_of(error), is_open)])
             sensor.close()
             # A device that has worked until now is tried at once: it may be shaking.
             sensor.clock.sleep(max(0, _RETRY_S - (sensor.clock.steady_ns() - tried_ns) / SECOND_NS))
@@ -87,10 +89,10 @@ def _read_until_silent(sensor: Sensor, outlet: Outlet) -> None:
             if sensor.can_freeze and last != (last := chunks[-1].counts[:, -1].tolist()):
                 changed_ns = now_ns
             if sensor.can_freeze and now_ns - changed_ns > _FROZEN_NS:
-                raise SensorError(f"the sensor on {sensor.port} repeats one sample")
+                raise SensorError(SensorFault.SENSOR_FROZEN(port=sensor.port))
             if now_ns - told_ns >= _STATE_SPACING_NS:
                 told_ns = now_ns
-                readings.append(State(sensor.temperature_c, sensor.complaint))
+                readings.append(State(sensor.temperature_c, sensor.alarm))
         outlet.put(readings)
         if (now_ns - heard_ns) / SECOND_NS > sensor.patience_s:
             return

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from common.block import GRAVITY_GAL, Counts, Mask
+from common.messages.message import Message
 from common.origin import Origin
 from common.station_settings import SensorSection
 from common.utc import Clock
@@ -68,7 +69,7 @@ class Sensor(ABC):
         self.clock = clock
         self.port = settings.port or self.usual_port
         self.temperature_c: float | None = None
-        self.complaint: str | None = None  # a fault that does not stop the samples
+        self.alarm: Message | None = None  # a fault that does not stop the samples
 
     @staticmethod
     @abstractmethod
@@ -85,7 +86,7 @@ class Sensor(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
-    def self_test(self) -> str | None:
+    def self_test(self) -> Message | None:
         """What failed, if anything. The device is opened again afterwards."""
         raise NotImplementedError
 

@@ -7,6 +7,8 @@ import termios
 
 import serial
 
+from common.messages.message import verbatim
+from common.messages.station_alarms import SensorFault
 from common.utc import Clock
 from station_agent.sensors.sensor import SensorError
 
@@ -21,10 +23,10 @@ def open_port(path: str, baud: int) -> serial.Serial:
         return serial.Serial(path, baud, timeout=0, exclusive=True)
     except (OSError, ValueError, termios.error) as error:
         number = getattr(error, "errno", None)
-        why = os.strerror(number) if number else "it is not a serial port"
+        why = verbatim(os.strerror(number)) if number else SensorFault.NOT_A_SERIAL_PORT()
         if number == errno.EWOULDBLOCK:
-            why = "another program is using it"
-        raise SensorError(f"cannot open {path}: {why}") from None
+            why = SensorFault.PORT_IN_USE()
+        raise SensorError(SensorFault.CANNOT_OPEN(port=path, why=why)) from None
 
 
 class SerialPort:
@@ -40,7 +42,7 @@ class SerialPort:
         try:
             os.write(self._port.fileno(), data)
         except OSError:
-            raise SensorError(f"{self._path} was disconnected") from None
+            raise SensorError(SensorFault.DISCONNECTED(port=self._path)) from None
 
     def read_burst(self, endings: bytes = b"") -> tuple[bytes, int]:
         """Sleep, then wait for one more message to end: its arrival is then known closely."""
@@ -62,7 +64,7 @@ class SerialPort:
             except OSError:
                 more = b""
             if not (more or data):
-                raise SensorError(f"{self._path} was disconnected")
+                raise SensorError(SensorFault.DISCONNECTED(port=self._path))
             if not more:
                 break
             data, wait_s = data + more, 0

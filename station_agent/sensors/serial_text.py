@@ -1,5 +1,6 @@
 """A sensor that prints one sample a line on a serial port. Nothing is sent to it."""
 
+from common.messages.station_alarms import SensorFault
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
 from station_agent.sensors.sensor import Chunk, Device, Sensor, SensorError, chunks_of
@@ -44,10 +45,7 @@ class SerialText(Sensor):
         elif data and self._useless_since_ns is None:
             self._useless_since_ns = now_ns
         elif data and self._useless_since_ns and now_ns - self._useless_since_ns > _GIVE_UP_NS:
-            raise SensorError(
-                f"{self.port} sends no line of three counts; "
-                f"is it the sensor, and is sensor.baud = {self.settings.baud} right?"
-            )
+            raise SensorError(SensorFault.NO_TEXT_LINES(port=self.port, baud=self.settings.baud))
         # The newest line is held back, so the last sample here came one period earlier.
         held_ns = SECOND_NS // self.settings.rate_hz if data else 0
         return chunks_of(samples, self._arrival_ns - held_ns)

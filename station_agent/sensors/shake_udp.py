@@ -13,6 +13,8 @@ import numpy as np
 
 from common.block import GRAVITY_GAL
 from common.errors import cause
+from common.messages.message import verbatim
+from common.messages.station_alarms import SensorFault
 from common.settings import family_of, split_address
 from common.station_settings import SensorSection
 from common.utc import SECOND_NS
@@ -60,8 +62,10 @@ class ShakeUdp(Sensor):
         try:
             self._socket.bind((host, port))
         except OSError as error:
-            raise SensorError(f"cannot listen on {self.port}: {cause(error)}") from None
-        self.complaint = None
+            raise SensorError(
+                SensorFault.CANNOT_LISTEN(port=self.port, why=verbatim(cause(error)))
+            ) from None
+        self.alarm = None
         self._sender: str | None = None
         self._moments: dict[int, _Moment] = {}
         self._others: list[bytes] = []
@@ -95,11 +99,11 @@ class ShakeUdp(Sensor):
             self._others.append(match[1] if match else b"")
             if len(self._others) > 2 * _PACKETS_TO_JUDGE:
                 sent = b", ".join(sorted(set(self._others) - {b""})).decode() or "no datacast"
-                raise SensorError(f"{sender} sends {sent}, and not the ENN, ENE and ENZ of an RS4D")
+                raise SensorError(SensorFault.WRONG_SHAKE_CHANNELS(sender=sender, channels=sent))
             return
         self._sender = self._sender or sender
         if sender != self._sender:  # packets do not name their station
-            self.complaint = f"a second Shake at {sender} sends to {self.port}, and is ignored"
+            self.alarm = SensorFault.SECOND_SHAKE(sender=sender, port=self.port)
             return
         self._others.clear()
         stated_ns, counts = round(float(match[2]) * 1000) * 1_000_000, match[3].split(b",")[1:]

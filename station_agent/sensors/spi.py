@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from common.errors import cause
+from common.messages.message import verbatim
+from common.messages.station_alarms import SensorFault
 from station_agent.sensors.sensor import SensorError
 
 _EDGES_KEPT = 1024
 # A Pi 5 has several chips, and their numbers have changed between kernels.
 _HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 _MOST_CHIPS = 16
-_INSTALL = "sensors on SPI need spidev and gpiod 2, which the extra `pi` installs"
 
 
 class Spi:
@@ -21,20 +22,24 @@ class Spi:
         try:
             import spidev
         except ImportError:
-            raise SensorError(_INSTALL) from None
+            raise SensorError(SensorFault.SPI_NOT_INSTALLED()) from None
         self._path = path
         self._lines: Any = None
         bus, _, chip = Path(path).resolve().name.removeprefix("spidev").partition(".")
         if not (bus.isdigit() and chip.isdigit()):
-            raise SensorError(f"{path} is not an SPI device, which is named like /dev/spidev0.0")
+            raise SensorError(SensorFault.NOT_AN_SPI_PORT(port=path))
         self._device = spidev.SpiDev()
         try:
             self._device.open(int(bus), int(chip))
             self._device.mode, self._device.max_speed_hz = mode, speed_hz
         except OSError as error:
             self._device.close()
-            hint = "; is dtparam=spi=on in config.txt?" * isinstance(error, FileNotFoundError)
-            raise SensorError(f"cannot open {path}: {cause(error)}{hint}") from None
+            fault = (
+                SensorFault.SPI_NOT_ENABLED
+                if isinstance(error, FileNotFoundError)
+                else SensorFault.CANNOT_OPEN
+            )
+            raise SensorError(fault(port=path, why=verbatim(cause(error)))) from None
 
     def claim(self, ready_gpio: int, outputs: Mapping[int, bool]) -> None:
         """Watch `ready_gpio` for falling edges, and drive the outputs."""
@@ -42,9 +47,9 @@ class Spi:
             import gpiod
             from gpiod.line import Bias, Direction, Edge, Value
         except ImportError:
-            raise SensorError(_INSTALL) from None
+            raise SensorError(SensorFault.SPI_NOT_INSTALLED()) from None
         if ready_gpio in outputs:
-            raise SensorError(f"sensor.ready_gpio = {ready_gpio} is an output of this board")
+            raise SensorError(SensorFault.GPIO_IS_OUTPUT(gpio=ready_gpio))
         self._levels = (Value.INACTIVE, Value.ACTIVE)
         config: dict[Any, gpiod.LineSettings | None] = {
             gpio: gpiod.LineSettings(direction=Direction.OUTPUT, output_value=self._levels[high])
@@ -63,14 +68,18 @@ class Spi:
                         return
         except (OSError, ValueError) as error:
             gpios = ", ".join(map(str, sorted(config)))
-            raise SensorError(f"cannot claim GPIO {gpios}: {cause(error)}") from None
-        raise SensorError("no GPIO chip of a Raspberry Pi's header was found")
+            raise SensorError(
+                SensorFault.GPIO_IN_USE(gpios=str(gpios), why=verbatim(cause(error)))
+            ) from None
+        raise SensorError(SensorFault.NO_GPIO_CHIP())
 
     def transfer(self, data: bytes, then_wait_us: int = 0) -> bytes:
         try:
             return bytes(self._device.xfer2(list(data), 0, then_wait_us))
         except OSError as error:
-            raise SensorError(f"{self._path}: {cause(error)}") from None
+            raise SensorError(
+                SensorFault.PORT_FAILED(port=self._path, why=verbatim(cause(error)))
+            ) from None
 
     def set_line(self, gpio: int, high: bool) -> None:
         self._lines.set_value(gpio, self._levels[high])

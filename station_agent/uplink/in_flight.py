@@ -73,7 +73,7 @@ class InFlight:
         self._delivered_bytes += sent.size_bytes
         trip_s = max(now_s - sent.at_s, 1e-3)
         self.time_trip(trip_s)
-        known = self.line_bytes_per_s * (trip_s < _SLOW_TRIP_S)
+        known = self.line_bytes_per_s if trip_s < _SLOW_TRIP_S else 0.0
         self.line_bytes_per_s = max(known, sent.size_bytes / trip_s)
         rate = (self._delivered_bytes - sent.delivered_bytes) / trip_s
         while self._rates and self._rates[-1][1] <= rate:

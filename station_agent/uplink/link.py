@@ -31,7 +31,7 @@ _ENDINGS: dict[int, str] = {
 class LinkState(msgspec.Struct, frozen=True):
     address: str
     is_welcome: bool
-    trouble: str | None
+    failure: str | None
 
 
 class Link:
@@ -44,7 +44,7 @@ class Link:
         # Its own context, because a name lookup that hangs stops every socket of one.
         self._context: zmq.Context[zmq.Socket[bytes]] = zmq.Context()
         self._turn = 0
-        self._trouble: str | None = None
+        self._failure: str | None = None
         self._backoff_s = _FIRST_BACKOFF_S
         self._open_at_s = 0.0
         self._scout: list[zmq.Socket[bytes]] = []  # a trial of the first address, and its monitor
@@ -73,8 +73,8 @@ class Link:
 
     @property
     def state(self) -> LinkState:
-        trouble = None if self.sender.is_welcome else self._trouble
-        return LinkState(self._address, self.sender.is_welcome, trouble)
+        failure = None if self.sender.is_welcome else self._failure
+        return LinkState(self._address, self.sender.is_welcome, failure)
 
     def exchange(self, now_s: float, sampled_until_ns: int, readable: bool) -> None:
         if not self.sockets:
@@ -145,7 +145,7 @@ class Link:
 
     def _drop(self, now_s: float, why: str) -> None:
         self._log(why)
-        self._trouble = why
+        self._failure = why
         self.close()
         if why == NOT_ENROLLED:  # a center that was restored from a backup knows the old key
             self._key = next((key for key in self._keys if key != self._key), self._key)
@@ -155,12 +155,12 @@ class Link:
         self._open_at_s = now_s + self._backoff_s * random.uniform(0.5, 1)
         self._backoff_s = min(2 * self._backoff_s, _LONGEST_BACKOFF_S)
 
-    def _log(self, trouble: str | None) -> None:
+    def _log(self, failure: str | None) -> None:
         """Only changes: an outage of weeks must not fill the card."""
-        state = trouble or "connected"
+        state = failure or "connected"
         if self._logged.get(self._address) != state:
             self._logged[self._address] = state
-            level = logging.WARNING if trouble else logging.INFO
+            level = logging.WARNING if failure else logging.INFO
             log.log(level, "center %s: %s", self._address, state)
 
 

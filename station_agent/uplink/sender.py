@@ -49,7 +49,7 @@ class Sender:
     def reset(self, is_same_line: bool = True) -> None:
         """The connection is gone, and with it whatever was on its way."""
         known = self._flight.line_bytes_per_s if self._flight else self._line_bytes_per_s
-        self._flight, self._line_bytes_per_s = None, known * is_same_line
+        self._flight, self._line_bytes_per_s = None, known if is_same_line else 0.0
         self._hello_s: float | None = None
         self._awaited_since_s: float | None = None
         self._unsent = SpanSet(self._owed)
@@ -163,7 +163,7 @@ class Sender:
     def _next_frames(
         self, flight: InFlight, now_s: float, sampled_until_ns: int
     ) -> Iterator[bytes]:
-        def tracked(item: Item, message: wire.Message) -> bytes:
+        def tracked(item: Item, message: wire.WireMessage) -> bytes:
             frame = wire.encode(message)
             flight.add(item, len(frame), now_s)
             self._await_reply(now_s)

@@ -291,7 +291,7 @@ def test_nobody_can_write_while_the_log_is_checkpointed(tmp_path):
                 except sqlite3.OperationalError as error:
                     attempts.append(str(error))
 
-    with closing(Database(path, [["CREATE TABLE t (data)"]], create=True)) as database:
+    with closing(Database(path, {1: ["CREATE TABLE t (data)"]}, create=True)) as database:
         assert database.row("PRAGMA wal_autocheckpoint") == (0,)
         database._connection.set_trace_callback(try_to_write)
         for _ in range(20):

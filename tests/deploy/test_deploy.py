@@ -1,8 +1,6 @@
 """What can be checked of the installers without root. `deploy/trial.sh` does the rest."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -12,16 +10,12 @@ import pytest
 from packaging.requirements import Requirement
 
 from center.collect.stations.enrolment import add_station, init_center
+from tests.programs import need
 
 PROJECT = Path(__file__).parents[2]
 DEPLOY = PROJECT / "deploy"
 CONFIG = (DEPLOY / "trial/config.txt").read_text()
 CMDLINE = (DEPLOY / "trial/cmdline.txt").read_text()
-
-
-def tool(name):
-    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")
-    return path or pytest.skip(f"{name} is not installed")
 
 
 def call(*command, text="", code=0):
@@ -155,18 +149,18 @@ def test_the_stations_pins_are_the_projects_own_libraries():
 def test_chrony_accepts_its_settings(name, tmp_path):
     own = re.sub(r"(?m)^(include|confdir) .*", "", (DEPLOY / name).read_text())
     (tmp_path / "chrony.conf").write_text(own)
-    call(tool("chronyd"), "-x", "-p", "-f", tmp_path / "chrony.conf")  # prints them, and exits
+    call(need("chronyd"), "-x", "-p", "-f", tmp_path / "chrony.conf")  # prints them, and exits
 
 
 @pytest.mark.parametrize("name", ["station/yure-station.service", "center/yure.service"])
 def test_systemd_accepts_the_unit(name, tmp_path):
     unit = tmp_path / Path(name).name
     unit.write_text(re.sub(r"ExecStart=\S+", "ExecStart=/bin/true", (DEPLOY / name).read_text()))
-    assert unit.name not in call(tool("systemd-analyze"), "verify", "--man=no", unit).stderr
+    assert unit.name not in call(need("systemd-analyze"), "verify", "--man=no", unit).stderr
 
 
 def test_the_scripts_pass_shellcheck():
-    call(tool("shellcheck"), "--external-sources", *DEPLOY.glob("**/*.sh"))
+    call(need("shellcheck"), "--external-sources", *DEPLOY.glob("**/*.sh"))
 
 
 @pytest.mark.parametrize(

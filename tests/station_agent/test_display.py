@@ -60,7 +60,7 @@ def test_clipping_leaves_a_lower_bound(hall, terminal):
 
 def test_a_display_that_is_unplugged_is_an_alarm_until_it_returns(hall, tmp_path):
     shown_until(hall, 5)
-    assert hall.display.alarm.endswith("display: No such file or directory")
+    assert str(hall.display.alarm).endswith("display: No such file or directory")
     with closing(Terminal(tmp_path / "display")) as terminal:
         assert shown_until(hall, 15, terminal)
     assert hall.display.alarm is None

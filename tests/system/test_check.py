@@ -29,7 +29,7 @@ STATIONS = (
     ),
 )
 
-pytestmark = pytest.mark.campaign
+pytestmark = pytest.mark.acceptance
 
 
 def lines_of(done):

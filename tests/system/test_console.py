@@ -1,9 +1,14 @@
-"""An operator's night in Chromium. Four screens, on a desk and a phone in each language, see it."""
+"""An operator's night in Chromium. Four screens, on a desk and a phone in each language, see it.
+
+A test that changes what another would see has a center of its own, so they can run in any order.
+"""
 
 import io
 import json
 import re
+import subprocess
 import zipfile
+from contextlib import contextmanager
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
@@ -15,13 +20,14 @@ from playwright.sync_api import expect
 from center.store.access import Role
 from center.store.accounts import put_account
 from common.utc import RigTime
+from hil.processes import python_command
 from hil.receivers import MailServer, Webhook
 from hil.rig import CENTER, Rig
 from station_agent.sensors.replay import ReplayFile, write_replay_file
 from tests.screens import Screen
 from tests.tabletop import T0_NS, bursts
 
-pytestmark = pytest.mark.campaign
+pytestmark = pytest.mark.acceptance
 
 NAME = '<script>alert(1)</script> "仙台"'
 HALL = '=市役所 <img src=x> "A"'
@@ -30,18 +36,17 @@ SIZES_GAL = {"HARD": 400, "SPIKE": 30, "HOLED": 100, "CALM": 0.5, "GONE": 0}
 SOIL = "下端深度(m),土質,N値\n2.5,盛土,4\n9,<b>砂礫,38\n"
 
 
-@pytest.fixture(scope="module")
-def receivers():
-    with MailServer() as mail, Webhook() as hook:
-        yield mail, hook
-
-
-@pytest.fixture(scope="module")
-def rig(tmp_path_factory, receivers):
+@contextmanager
+def calm_array(folder, receivers=()):
+    """Its earthquake comes when its clock is released."""
     rule = {"to": [one.address for one in receivers], "intensity": "5-", "call_out": "全員参集"}
-    settings = {"array.name": NAME, "array.time_zone": "Asia/Tokyo", "alerts.rules": [rule]}
+    settings = {
+        "array.name": NAME,
+        "array.time_zone": "Asia/Tokyo",
+        "alerts.rules": [rule] if receivers else [],
+    }
     rig_time = RigTime(T0_NS, speed=10, fast_for_ns=80 * 10**9)
-    with Rig(tmp_path_factory.mktemp("console"), settings, rig_time) as rig:
+    with Rig(folder, settings, rig_time) as rig:
         put_account(rig.store.access, "duty", Role.OPERATOR, PASSWORD)
         for number, (code, gal) in enumerate(SIZES_GAL.items()):
             settings = {
@@ -58,31 +63,75 @@ def rig(tmp_path_factory, receivers):
                 counts[0, 3000] = 900_000
             write_replay_file(folder / "in", ReplayFile(counts, T0_NS, simulated=True))
         rig.start_all()
+        run_yure = python_command("center", "edit-station", rig.center, "HARD", "--from", "start")
+        subprocess.run([*run_yure, "--name", HALL], check=True)
         yield rig
 
 
-@pytest.fixture(scope="module")
-def night(browser, rig):
+def shake(rig):
+    rig.kill("GONE")
+    rig.wait_until(lambda: not rig.status().stations[1].online, "GONE is offline")
+    rig.release_clock()
+    rig.wait_until(lambda: list(rig.center.glob("reports/*/report.html")), "it has a report", 180)
+    rig.wait_until(lambda: list(rig.center.glob("public/events/*/*/index.html")), "it is published")
+
+
+@contextmanager
+def logged_in_screens(browser, rig):
     screens = [Screen(browser, rig, language, w) for language in ("en", "ja") for w in (1280, 390)]
-    yield screens
-    for screen in screens:
-        screen.page.context.close()
+    try:
+        for screen in screens:
+            screen.go()
+            screen.press("Log in", "ログイン", "link")
+            screen.look("login")
+            screen.page.fill("[name=name]", "duty")
+            screen.page.fill("[name=password]", PASSWORD)
+            screen.press("Log in", "ログイン")
+            screen.sees("header", "Log out", "ログアウト")
+        yield screens
+        for screen in screens:
+            assert [url for url in screen.requests if not url.startswith(rig.console_url)] == []
+            assert [
+                c for c in screen.complaints if CENTER in rig.services or "net::" not in c
+            ] == []
+    finally:
+        for screen in screens:
+            screen.page.context.close()
+
+
+@pytest.fixture(scope="module")
+def receivers():
+    with MailServer() as mail, Webhook() as hook:
+        yield mail, hook
+
+
+@pytest.fixture(scope="module")
+def rig(tmp_path_factory, receivers):
+    """After its earthquake."""
+    with calm_array(tmp_path_factory.mktemp("console"), receivers) as rig:
+        shake(rig)
+        yield rig
 
 
 @pytest.fixture
-def screens(night, rig):
-    yield night
-    for screen in night:
-        assert [url for url in screen.requests if not url.startswith(rig.console_url)] == []
-        assert [c for c in screen.complaints if CENTER in rig.services or "net::" not in c] == []
+def screens(browser, rig):
+    with logged_in_screens(browser, rig) as screens:
+        yield screens
+
+
+@pytest.fixture
+def own(browser, tmp_path):
+    """A calm array for one test alone, and its screens."""
+    with calm_array(tmp_path) as rig, logged_in_screens(browser, rig) as screens:
+        yield rig, screens
 
 
 def of(code):
     return f'#stations [data-station="{code}"]'
 
 
-def test_the_night_begins_calm_and_the_operator_logs_in(run, rig, screens):
-    run("yure", "edit-station", rig.center, "HARD", "--from", "start", "--name", HALL)
+def test_a_station_falls_silent_and_an_earthquake_comes_to_every_open_page(own):
+    rig, screens = own
     for screen in screens:
         screen.go()
         screen.sees("h1", "No earthquake recorded", "地震の記録はありません")
@@ -90,15 +139,6 @@ def test_the_night_begins_calm_and_the_operator_logs_in(run, rig, screens):
         screen.sees("header", NAME)
         expect(screen.page.locator(".marker")).to_have_count(5)
         screen.look("calm")
-        screen.press("Log in", "ログイン", "link")
-        screen.look("login")
-        screen.page.fill("[name=name]", "duty")
-        screen.page.fill("[name=password]", PASSWORD)
-        screen.press("Log in", "ログイン")
-        screen.sees("header", "Log out", "ログアウト")
-
-
-def test_a_station_falls_silent_and_an_earthquake_comes_to_every_open_page(rig, screens):
     rig.kill("GONE")
     for screen in screens:
         screen.sees('#attention [data-station="GONE"]', "offline (last seen", "通信断 (最終通信")
@@ -204,7 +244,11 @@ def test_the_silent_station_gets_a_command_that_waits_and_another_its_soil_log(s
         screen.look("station")
 
 
-def test_a_flag_is_overruled_and_the_event_is_published(rig, screens):
+def test_a_flag_is_overruled_and_the_event_is_published(run, own):
+    rig, screens = own
+    (soil_log := rig.folder / "log.csv").write_text(SOIL)
+    run("yure", "describe", rig.center, "HARD", "--soil-log", soil_log)
+    shake(rig)
     (event,) = rig.events()
     for screen in screens:
         page, note = screen.page, f"<i>seen</i> at {screen.width} in {screen.language}"
@@ -246,6 +290,12 @@ def test_a_flag_is_overruled_and_the_event_is_published(rig, screens):
     (trace,) = obspy.read(io.BytesIO(files.read(name)))
     assert np.abs(trace.data * trace.stats.calib).max() == pytest.approx(4, abs=0.001)
     assert "9.0,<b>砂礫,38.0" in files.read("HARD-soil.csv").decode()
+    for screen in screens:
+        screen.go("audit")
+        screen.sees("#audit", "duty publish")
+        screen.go("public/index.ja.html" if screen.language == "ja" else "public/")
+        screen.sees("body", "reviewed", "確認済み")
+        screen.look("index")
 
 
 def test_every_other_screen(screens):
@@ -253,13 +303,10 @@ def test_every_other_screen(screens):
         for path in ("events", "stations", "control", "drills", "availability", "audit"):
             screen.go(path)
             screen.look(path)
-        screen.sees("#audit", "duty publish")
-        screen.go("public/index.ja.html" if screen.language == "ja" else "public/")
-        screen.sees("body", "reviewed", "確認済み")
-        screen.look("index")
 
 
-def test_a_page_that_has_lost_its_center_says_so(rig, screens):
+def test_a_page_that_has_lost_its_center_says_so(own):
+    rig, screens = own
     for screen in screens:
         screen.go()
         screen.page.wait_for_load_state("networkidle")

@@ -37,9 +37,9 @@ def follow(folder, *names):
     return printed
 
 
-@pytest.mark.campaign
+@pytest.mark.acceptance
 def test_the_tour_gives_an_alert_and_ends_in_a_reviewed_event(tmp_path):
-    printed = follow(tmp_path, "try.md", "earthquake.md")
+    printed = follow(tmp_path, "getting-started.md")
     assert re.search(r"YURE1 FIRST TEST .*\n(\w+ [\d.]+ \S+ COLLECTING\s+)+", printed)
     assert re.search(r"HALL +4\.9 +5- .* complete", printed)  # 100 gal in circles at 1 Hz
     for name in (

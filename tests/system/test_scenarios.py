@@ -17,7 +17,8 @@ from hil.scenario.script import shipped_names
 
 BIN = Path(sys.executable).parent
 AT_ONCE, APART_S = 4, 6  # their starts are what costs most
-ALWAYS = ("update",)  # `make campaign` plays the others too
+CITED = ("clock", "great", "restore", "weeks")  # by the manual, as proof
+MARKS = {"update": ()} | dict.fromkeys(CITED, pytest.mark.acceptance)
 
 WRONG_SCRIPT = """
 motion = { at_s = 4, for_s = 6 }
@@ -107,7 +108,7 @@ def failures(verdict):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=() if n in ALWAYS else pytest.mark.campaign) for n in shipped_names()],
+    [pytest.param(n, marks=MARKS.get(n, pytest.mark.campaign)) for n in shipped_names()],
 )
 def test_a_shipped_scenario_passes(played, name):
     verdict = played(name)

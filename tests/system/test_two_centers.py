@@ -16,7 +16,7 @@ from hil.receivers import Webhook
 from hil.rig import CENTER, Rig
 from hil.scenario.station import BRISK_SETTINGS
 
-pytestmark = pytest.mark.campaign
+pytestmark = pytest.mark.acceptance
 
 
 def limit_files(rig, size_bytes):

@@ -7,7 +7,7 @@ import typer
 from center.cli.commands.array import CenterFolder
 from center.cli.opening import open_center
 from center.cli.run_action import Last, act, tell
-from common.command import JsonFlag, complain, print_json
+from common.command import JsonFlag, print_error, print_json
 from common.utc import process_clock
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def test_alert(folder: CenterFolder, json: JsonFlag = False) -> None:
     (print_json if json else _print_alerts)(entries)
     failed = [entry for entry in entries if entry.state != "sent"]
     for entry in failed:
-        complain(f"{entry.to}: {entry.error or 'no answer yet'}")
+        print_error(f"{entry.to}: {entry.error or 'no answer yet'}")
     raise typer.Exit(int(bool(failed)))
 
 

@@ -109,7 +109,7 @@ def ratios(
         if curves := site_ratio(record)[1]:
             surveys[record.station] = curves
     selection.options = options
-    selection.codes += [reference.removesuffix(" (borehole)")] * bool(selection.codes)
+    selection.codes += [reference.removesuffix(" (borehole)")] if selection.codes else []
     records = selection.records(of_all_events=True)
     selection.write(ratios(records, reference, surveys, lambda: selection.title), out)
 
@@ -124,7 +124,7 @@ def interpolate(
 ) -> None:
     """Estimate the waveform at a point inside a triangle of stations."""
     target = position_flags.point(at, "--at") if "," in at else at
-    selection.codes += [at] * bool(selection.codes and target == at)
+    selection.codes += [at] if selection.codes and target == at else []
     from center.products.analyses.interpolation import interpolation
 
     selection.write(interpolation(selection.shaking(), target), out)

@@ -7,7 +7,7 @@ import typer
 from center.cli.commands.array import CenterFolder
 from center.cli.file_flags import FileFlags, Paths, reads_files
 from center.cli.opening import open_center
-from common.command import JsonFlag, complain, print_json, printable
+from common.command import JsonFlag, print_error, print_json, printable
 from common.errors import UsageError
 from common.utc import process_clock
 
@@ -33,7 +33,7 @@ def import_(
         importer = Importer(store, process_clock().now_ns())
         with FileFlags(paths, options) as records:
             for problem in importer.add_all(records):
-                records.complain(problem)
+                records.print_error(problem)
         catch_up(store, settings.events)
         importer.list_events()
     report = importer.report
@@ -77,7 +77,7 @@ def sync(
         report = job.sync(store, settings, section, process_clock().now_ns())
         report.problems += finishing.finish(store, settings, report.events, process_clock())
     for problem in report.problems:
-        complain(problem)
+        print_error(problem)
     if json:
         print_json(report)
     elif report.mirror:

@@ -11,7 +11,7 @@ import typer
 from center.cli.commands.array import CenterFolder
 from center.cli.opening import open_center
 from center.cli.run_action import Code, Everyone, Group, Last, Stations, act, note_in_audit, tell
-from common.command import JsonFlag, complain, print_json, printable
+from common.command import JsonFlag, print_error, print_json, printable
 from common.errors import UsageError
 from common.files import is_held
 
@@ -75,7 +75,7 @@ def control(
         if order.progress in (CommandProgress.FAILED, CommandProgress.REVERTED)
     ]
     for order in failed:
-        complain(f"{order.station}: {order.progress}: {order.text}")
+        print_error(f"{order.station}: {order.progress}: {order.entry.text}")
     raise typer.Exit(int(bool(failed)))
 
 

@@ -86,7 +86,7 @@ def add_feed(
         if codes:
             print(
                 f"{words}: {', '.join(codes[:_LISTED])}"
-                + f" and {len(codes) - _LISTED} more" * (len(codes) > _LISTED)
+                + (f" and {len(codes) - _LISTED} more" if len(codes) > _LISTED else "")
             )
     for line in report.passed_over:
         print(f"Passed over {printable(line)}")

@@ -114,6 +114,6 @@ def convert(
     with FileFlags(paths, options) as records:
         output = Output(form.value, out, records.batch.real_paths())
         for problem in output.write(records):
-            records.complain(problem)
-    print(f"Wrote {output.records} record{'s' * (output.records != 1)} to {out}")
+            records.print_error(problem)
+    print(f"Wrote {output.records} record{'s' if output.records != 1 else ''} to {out}")
     records.finish()

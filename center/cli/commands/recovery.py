@@ -10,7 +10,7 @@ import typer
 
 from center.cli.commands.array import CenterFolder
 from center.cli.opening import open_center
-from common.command import JsonFlag, complain, print_json, printable
+from common.command import JsonFlag, print_error, print_json, printable
 from common.errors import UsageError, YureError
 from common.utc import process_clock
 
@@ -56,7 +56,7 @@ def recover(
             e.id for e in store.events.summaries(True) if (e.id, e.revision) not in before
         ]
     for damage in report.damage:
-        complain(damage)
+        print_error(damage)
     if json:
         print_json(report)
     else:
@@ -114,7 +114,7 @@ def verify(
         print_json(report)
     else:
         lines = list(dict.fromkeys([*report.damage, *report.unrepaired]))
-        more = [f"and {len(lines) - _LISTED} more; --json has all"] * (len(lines) > _LISTED)
+        more = [f"and {len(lines) - _LISTED} more; --json has all"] if len(lines) > _LISTED else []
         counts = {
             "Blocks checked": report.blocks,
             "Damaged": report.damaged_blocks,

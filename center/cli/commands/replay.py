@@ -77,7 +77,7 @@ def replay(
         with FileFlags(paths, options) as records:
             parts = comparison.file_parts(records, problems)
         for problem in problems:
-            records.complain(problem)
+            records.print_error(problem)
     (print_json if json else print_replay)(
         comparison.replay(playing, parts, silent, method, reference)
     )
@@ -104,7 +104,7 @@ def _changed(
         if not assignment.strip().startswith(("live.", "early.")):
             raise UsageError(f"--set {assignment}: a replay takes only live.* and early.*")
     own = replace(settings.early, enabled=early, targets=tuple(targets) or settings.early.targets)
-    assignments = ["live.intensity=recursive"] * recursive + assignments
+    assignments = (["live.intensity=recursive"] if recursive else []) + assignments
     return with_assignments(replace(settings, early=own), assignments, Path("--set"))
 
 

@@ -12,7 +12,8 @@ from center.cli.commands.files import HighPass, check_high_pass
 from center.cli.file_flags import FileFlags, reads_files
 from center.cli.opening import open_center
 from center.cli.output.progress import ProgressDisplay
-from common.command import JsonFlag, complain, print_json
+from center.documents.sentences import table_columns
+from common.command import JsonFlag, print_error, print_json
 from common.errors import UsageError
 
 if TYPE_CHECKING:
@@ -92,7 +93,7 @@ def reprocess(
         try:
             keys, resumed = workers.measure(todo, journal, *pool)
         except KeyboardInterrupt:
-            complain(f"stopped; {workers.GOES_ON}")
+            print_error(f"stopped; {workers.GOES_ON}")
             raise
         _write(out, map(journal.row, keys))
         if is_center and high_pass == HIGH_PASS_HZ:
@@ -108,7 +109,7 @@ def reprocess(
     else:
         print(
             f"Wrote {len(keys)} records to {out}."
-            + f" {resumed} were from an earlier run." * bool(resumed)
+            + (f" {resumed} were from an earlier run." if resumed else "")
         )
         if outdated:
             words = "have new revisions" if revise else "have other numbers; --revise renews them"
@@ -123,8 +124,9 @@ def _write(out: Path, rows: "Iterable[Reprocessed]") -> None:
 
     with replacing(out) as file:
         if out.suffix.lower() == ".csv":
-            file.write(BOM + to_csv([Reprocessed.__struct_fields__]))
-            file.writelines(to_csv([msgspec.structs.astuple(row)]) for row in rows)
+            names = table_columns(Reprocessed)
+            file.write(BOM + to_csv([names]))
+            file.writelines(to_csv([[getattr(row, name) for name in names]]) for row in rows)
         else:
             file.write(b"[")
             file.writelines(

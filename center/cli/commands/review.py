@@ -9,7 +9,7 @@ import typer
 from center.cli.commands.array import CenterFolder
 from center.cli.opening import find_event, open_center
 from center.cli.run_action import Code, EventId, YesFlag, revise
-from common.command import complain
+from common.command import print_error
 from common.errors import UsageError, YureError, cause
 
 
@@ -110,7 +110,7 @@ def hypocentre(
         try:
             revise(folder, BulletinAction, xml=read_xml_text(path), name=str(path))
         except (YureError, OSError) as error:
-            complain(str(error) if isinstance(error, YureError) else f"{path}: {cause(error)}")
+            print_error(str(error) if isinstance(error, YureError) else f"{path}: {cause(error)}")
             has_failed = True
     raise typer.Exit(int(has_failed))
 

@@ -77,7 +77,10 @@ def update(
         rollout, orders = store.commands.last_rollout() or (None, [])
     entries = [order.entry for order in orders]
     if json:
-        about = {"release": rollout and rollout.release, "halted": rollout and rollout.halted}
+        about = {
+            "release": rollout and rollout.release,
+            "halted": rollout and rollout.halted and str(rollout.halted),
+        }
         print_json(about | {"commands": entries})
     elif rollout:
         halted = f", halted: {rollout.halted}" if rollout.halted else ""

@@ -7,6 +7,7 @@ import msgspec
 
 from center.documents.events import Event
 from center.documents.records import FileRecord, RecordSpectra
+from center.documents.sentences import table_columns
 from center.documents.stations import StationEntry
 from center.formats.writers.spreadsheet import documents_csv, event_csv, to_csv
 from common.block import COMPONENTS
@@ -49,7 +50,7 @@ def print_documents(documents: Sequence[msgspec.Struct]) -> None:
 
 def print_records(records: list[FileRecord]) -> None:
     last = ("files", "method")
-    _print_fields([*(n for n in FileRecord.__struct_fields__ if n not in last), *last], records)
+    _print_fields([*(n for n in table_columns(FileRecord) if n not in last), *last], records)
 
 
 def print_event(event: Event) -> None:

@@ -17,7 +17,7 @@ def print_estimates(rows: list[PlaceEstimate]) -> None:
         (
             (
                 row.name or f"{row.lat}, {row.lon}",
-                "≥" * bool(row.lower_bound) + formatting.number(row.intensity),
+                ("≥" if row.lower_bound else "") + formatting.number(row.intensity),
                 formatting.number(row.intensity_sigma, 2),
                 row.intensity_class or formatting.UNKNOWN,
                 *map(formatting.amount, (row.pga_gal, row.pgv_cms, row.si_cms)),

@@ -35,8 +35,8 @@ def print_replay(replay: ReplayReport) -> None:
         (
             " ".join(filter(None, (s.station, s.sensor))),
             formatting.moment(s.start),
-            "≥" * s.lower_bound + number(s.peak_live_intensity, 2),
-            "≥" * (s.status == "partial") + number(s.final_intensity_raw, 2),
+            ("≥" if s.lower_bound else "") + number(s.peak_live_intensity, 2),
+            ("≥" if s.status == "partial" else "") + number(s.final_intensity_raw, 2),
             _signed(s.intensity_error),
             _clock(s.peak_known),
             amount(s.peak_live_pga_gal),
@@ -54,9 +54,9 @@ def print_replay(replay: ReplayReport) -> None:
         _print_targets(replay)
     for warning in replay.warnings:
         count = len(warning.targets)
-        whom = f"{count} target{'s' * (count > 1)}"
+        whom = f"{count} target{'s' if count > 1 else ''}"
         print(f"Warning at {_clock(warning.issued)} for {whom}: {warning.state}")
-    print(*replay.notes, sep="\n", end="\n" * bool(replay.notes))
+    print(*replay.notes, sep="\n", end="\n" if replay.notes else "")
     print(f"\nTimes are UTC, with no delay on the links. Method: {replay.method}")
 
 
@@ -76,19 +76,19 @@ def _print_seconds(replay: ReplayReport) -> None:
         highest = max(highest, second.max_intensity_raw or -99)
         news = round(highest, 1), second.warned_targets, estimate and number(estimate.magnitude)
         if news != last or (estimate and offset - first <= 12):
-            rows.append((*_second(second, offset), *_estimate(estimate) * bool(estimates)))
+            rows.append((*_second(second, offset), *(_estimate(estimate) if estimates else ())))
         last = news
     heads: tuple[str, ...] = ("Time", ">Shaking", ">Intensity", "At")
     if estimates:
         heads += (">Warned", ">Lat", ">Lon", ">± km", ">Depth", ">M", ">Off km", ">Off M")
     print_table(heads, [row if estimates else row[:4] for row in rows])
-    legend = "Shaking: stations at class 1 or more." + " Warned: targets." * bool(estimates)
+    legend = "Shaking: stations at class 1 or more." + (" Warned: targets." if estimates else "")
     if estimates:
         legend += (
             f" Off: from {replay.reference.by}." if replay.reference else " Off: needs --epicentre."
         )
     if (others := len(replay.earthquakes) - 1) > 0:
-        legend += f" --json has {others} more earthquake{'s' * (others > 1)}."
+        legend += f" --json has {others} more earthquake{'s' if others > 1 else ''}."
     print(legend)
     print()
 
@@ -111,7 +111,7 @@ def _estimate(estimate: ScoredEstimate | None) -> tuple[str, ...]:
         number(estimate.lon, 3),
         number(estimate.error_km, 0),
         number(estimate.depth_km, 0),
-        "≥" * estimate.magnitude_lower_bound + number(estimate.magnitude),
+        ("≥" if estimate.magnitude_lower_bound else "") + number(estimate.magnitude),
         number(estimate.epicentre_error_km),
         _signed(estimate.magnitude_error, 1),
     )

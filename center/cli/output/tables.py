@@ -10,14 +10,15 @@ from center.documents.records import FileRecord, RecordSpectra
 from center.documents.stations import ArrayStatus, Availability, Service, StationEntry
 from center.language import formatting
 from common.command import printable
+from common.messages.message import Message
 
 _MEASURE_HEADS = (">Intensity", "Class", ">PGA gal", ">PGV cm/s", ">SI cm/s", ">Long", ">MMI")
 
 
-def print_table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(heads: Sequence[str], rows: Iterable[Sequence[str | Message]]) -> None:
     """A head that begins with > is aligned to the right."""
     lines = [[head.lstrip(">") for head in heads]]
-    lines += [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
+    lines += [[printable(str(cell)).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         cells = []
@@ -126,7 +127,7 @@ def _measures(row: EventStation | FileRecord) -> tuple[str, ...]:
 
 
 def _print_footnote(rows: Iterable[EventStation | FileRecord], method: str) -> None:
-    bounds = " ≥ marks a lower bound." * ("≥" in map(formatting.bound, rows))
+    bounds = " ≥ marks a lower bound." if "≥" in map(formatting.bound, rows) else ""
     words = f"Long is JMA's long-period class.{bounds} --json and --csv give every measure."
     print(f"\n{words}\n{textwrap.fill(f'Method: {method}.', 100)}")
 

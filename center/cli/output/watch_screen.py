@@ -57,7 +57,7 @@ def _lines(seen: Overview, _: Translator) -> Iterator[Text]:
     status = seen.status
     names = {station.station: station.name or "" for station in status.stations}
     yield _line(f"{status.name}  {_.moment(status.time)}", "bold")
-    for alarm in status.alarms:
+    for alarm in status.alarm_codes:
         yield _line(f"! {_.message(alarm)}", _ALARM)
     yield Text()
     if seen.lead:
@@ -80,7 +80,7 @@ def _lines(seen: Overview, _: Translator) -> Iterator[Text]:
     yield _line(_("{} of {} stations online", seen.online, len(seen.active)), "bold")
     for station in seen.alarmed:
         name = f"{station.station} {station.name or ''}".strip()
-        yield _line(f"  {'!' if station.online else 'x'} {name}: {_.needs(station, status.time)}")
+        yield _line(f"  {'!' if station.online else 'x'} {name}: {_.alarms(station, status.time)}")
     if seen.events:
         yield Text()
         yield _line(_("Events"), "bold")
@@ -89,7 +89,7 @@ def _lines(seen: Overview, _: Translator) -> Iterator[Text]:
 
 
 def _about(event: EventSummary, _: Translator) -> str:
-    labels = ", ".join(map(_.message, formatting.event_labels(event)))
+    labels = ", ".join(map(_, formatting.event_labels(event)))
     return f"{_.moment(event.first_trigger)}  {event.id}  {labels}"
 
 
@@ -112,7 +112,7 @@ def _shaking(event: Event, names: dict[str, str], now: str, _: Translator) -> It
     heard = [row for row in strongest(event, _LISTED + len(lost)) if not row.silent_since]
     yield from _ranking(heard[:_LISTED], names, _)
     if silent := [row.station for row in unheard(event)]:
-        more = [_("and {} more", len(silent) - 4 * _LISTED)] * (len(silent) > 4 * _LISTED)
+        more = [_("and {} more", len(silent) - 4 * _LISTED)] if len(silent) > 4 * _LISTED else []
         yield _line(
             " ".join(
                 [_("No data, so the shaking there is unknown:"), *silent[: 4 * _LISTED], *more]

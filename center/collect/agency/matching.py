@@ -9,6 +9,7 @@ from center.documents.events import OWN, Event, Hypocentre, ground_rows
 from center.documents.quakes import JMA, OPERATOR, Quake
 from center.geo import Position, distance_km, position_of
 from center.store.rulings import Shock
+from common.messages.message import Message, phrase
 from common.utc import SECOND_NS, from_iso, to_iso, to_ns
 
 _FASTEST_KMS, _SLOWEST_KMS = 8.5, 2.8
@@ -63,7 +64,7 @@ def misfit(event: Event, quake: Quake, main: Shock | None = None) -> float | Non
     return abs(math.log10(_pga_ratio(event, quake)))
 
 
-def misfit_reason(event: Event, quake: Quake, main: Shock | None = None) -> str | None:
+def misfit_reason(event: Event, quake: Quake, main: Shock | None = None) -> Message | None:
     """For an operator, who may have mistyped it."""
     if (first := _first_shaking(event, quake, main)) is None:
         return None
@@ -71,7 +72,10 @@ def misfit_reason(event: Event, quake: Quake, main: Shock | None = None) -> str 
         return why
     ratio = _pga_ratio(event, quake)
     if quake.magnitude is not None and abs(math.log10(ratio)) > _LARGEST_MISFIT:
-        return f"the stations' PGA is {ratio:.2g} times what that magnitude gives at that distance"
+        return phrase(
+            "the stations' PGA is {ratio:.2g} times what that magnitude gives at that distance",
+            ratio=ratio,
+        )
     return None
 
 
@@ -88,17 +92,23 @@ def _first_shaking(event: Event, quake: Quake, main: Shock | None) -> tuple[int,
     return from_iso(time), site
 
 
-def _why_not(quake: Quake, time_ns: int, site: Position) -> str | None:
+def _why_not(quake: Quake, time_ns: int, site: Position) -> Message | None:
     if likely_pga_gal(quake, site) < _FAINTEST_GAL:
         away_km = hypocentral_km(quake, site)
-        return f"it lies {away_km:.0f} km away, too far to be felt; is a sign missing?"
+        return phrase(
+            "it lies {away_km:.0f} km away, too far to be felt; is a sign missing?", away_km=away_km
+        )
     earliest_ns, latest_ns = arrival_ns(quake, site)
     if time_ns < earliest_ns:
-        return (
-            f"its waves would have come {_seconds(earliest_ns - time_ns)} s after the shaking began"
+        return phrase(
+            "its waves would have come {earliest_ns} s after the shaking began",
+            earliest_ns=_seconds(earliest_ns - time_ns),
         )
     if time_ns > latest_ns:
-        return f"its waves would have passed {_seconds(time_ns - latest_ns)} s before the shaking"
+        return phrase(
+            "its waves would have passed {time_ns} s before the shaking",
+            time_ns=_seconds(time_ns - latest_ns),
+        )
     return None
 
 

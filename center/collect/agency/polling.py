@@ -1,23 +1,22 @@
 """Looks at JMA's Atom feed and at FDSN event services, again and again."""
 
-import http.client
 import logging
 import re
 import threading
 import time
-import urllib.request
 from pathlib import Path
 from urllib.parse import parse_qsl, urlencode, urljoin, urlsplit
 from xml.etree.ElementTree import Element
 
 from center.collect.agency.intake import take_quake
 from center.formats.bulletins import LARGEST_BYTES, parse_xml, read_bulletin
-from center.processes.heartbeat import beat
+from center.http_client import FAILURES, failure_cause, open_url, read_body
+from center.processes.loop import run_loop
 from center.settings import CenterSettings
 from center.store.store import Store
-from common.errors import YureError, cause
+from common.errors import YureError
+from common.messages.center_alarms import CenterAlarm
 from common.utc import DAY_NS, Clock, to_iso
-from common.version import __version__
 
 log = logging.getLogger(__name__)
 
@@ -70,16 +69,10 @@ class AgencyFeed:
         return [link for link in links if urlsplit(link)[:2] == own][:_MOST_ENTRIES]
 
     def _get(self, address: str) -> Element | None:
-        data, deadline_s = b"", time.monotonic() + _LONGEST_S
-        request = urllib.request.Request(address, headers={"User-Agent": f"yure/{__version__}"})
         try:
-            with urllib.request.urlopen(request, timeout=_TIMEOUT_S) as response:
-                while len(data) <= LARGEST_BYTES and (more := response.read1(2**16)):
-                    data += more
-                    if time.monotonic() > deadline_s:
-                        raise TimeoutError("it is too slow")
-        except (OSError, http.client.HTTPException, ValueError) as error:
-            raise YureError(f"{self.label}: {cause(error)}") from None
+            data = read_body(open_url(address, _TIMEOUT_S), LARGEST_BYTES, _LONGEST_S)
+        except FAILURES as error:
+            raise YureError(f"{self.label}: {failure_cause(error)}") from None
         return parse_xml(data, self.label) if data else None  # FDSN's 204 is no earthquake
 
 
@@ -92,18 +85,21 @@ def run_polling(
             while True:
                 try:
                     feed.look(store, settings, clock)
-                    store.note_trouble(f"agency {number}", None)
+                    store.set_alarm(f"agency {number}", None)
                     failures = 0
                 except YureError as error:
                     if (failures := failures + 1) == _FAILURES_TO_TELL:
                         log.error("an agency's feed fails: %s", error)
-                        store.note_trouble(f"agency {number}", f"an agency's feed fails: {error}")
+                        store.set_alarm(f"agency {number}", CenterAlarm.AGENCY_FAILS(why=error))
                 time.sleep(settings.agency.every_s)
 
     feeds = enumerate(map(AgencyFeed, settings.agency.feeds))
     threads = [threading.Thread(target=follow, args=pair, daemon=True) for pair in feeds]
     for thread in threads:
         thread.start()
-    while not stop.is_set() and all(thread.is_alive() for thread in threads):
-        beat()
-        time.sleep(0.2)
+
+    def turn(_: float) -> None:
+        if not all(thread.is_alive() for thread in threads):
+            raise YureError("the polling of an agency's feed has failed")
+
+    run_loop(turn, "the agencies' feeds", 0.2, stop)

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from center.collect.events.measuring import Measurer
 from center.collect.events.station_measures import EventPart, LeftOut, StationMeasures
-from center.collect.events.station_status import Verdict, judge_imported
+from center.collect.events.station_status import judge_imported
+from center.compute.measures.quality.verdict import Verdict
 from center.documents.events import Hypocentre
 from center.store.events import Onset
 from center.store.records import Imported

@@ -15,6 +15,7 @@ from center.store.samples import Samples
 from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common.intensity import CLASS_1_FLOOR
+from common.messages.reasons import Reason
 from common.spans import Run, extend_runs
 from common.utc import SECOND_NS
 from common.wire import Repair
@@ -175,7 +176,7 @@ class Measurer:
                 samples = read_samples(self._store, own)
             measured = measure_part(samples, part, station.code in self._trusted, is_settled)
         except StoreError as error:
-            measured = StationMeasures(reasons=(f"its samples cannot be read: {error}",))
+            measured = StationMeasures(reasons=(Reason.UNREADABLE(why=error),))
         cost_s = time.process_time() - began_s
         self._spent_s += cost_s
         self._unmeasured.pop(station.code, None)

@@ -227,7 +227,7 @@ def _former_id(store: Store, group: Group, parent: Grouping | None) -> str | Non
 
 
 def _new_id(store: Store, time_ns: int, parent: Grouping | None) -> str:
-    stem = DRILL_PREFIX * store.is_drill + f"{to_datetime(time_ns):%Y%m%d-%H%M%S}"
+    stem = (DRILL_PREFIX if store.is_drill else "") + f"{to_datetime(time_ns):%Y%m%d-%H%M%S}"
     if parent and store.events.unmerge(stem, parent.id):  # the first release noted no shocks
         return stem
     candidates = (f"{stem}-{number}" if number > 1 else stem for number in count(1))

@@ -14,6 +14,8 @@ from center.compute.measures.summary import Assessment, assess
 from center.documents.records import Measures
 from center.store.samples import Samples, without
 from common.block import COMPONENTS
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.origin import Origin
 from common.utc import SECOND_NS
 
@@ -28,7 +30,7 @@ class LeftOut(NamedTuple):
     start_ns: int
     end_ns: int
     is_local: bool  # and not just undecided
-    why: str = "did not come with the waves"
+    why: Reason = Reason.LOCAL_SHAKING
 
 
 class EventPart(msgspec.Struct, frozen=True):
@@ -48,10 +50,10 @@ class StationMeasures(msgspec.Struct, frozen=True):
     peak_ns: int | None = None
     has_shaken: bool = False
     origin: Origin | None = None
-    reasons: tuple[str, ...] = ()
-    start_reasons: tuple[str, ...] = ()
-    end_reasons: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    reasons: tuple[Message, ...] = ()
+    start_reasons: tuple[Message, ...] = ()
+    end_reasons: tuple[Message, ...] = ()
+    notes: tuple[Message, ...] = ()
     least_intensity: float | None = None
     is_provisional: bool = False  # a jump that nobody has judged is left out
     span: Interval | None = None  # from its first sample to the end of its last
@@ -97,10 +99,7 @@ def _assess_part(
     nearest = min(
         (one for one in part.left_out if one.is_local), key=lambda one: abs(one.start_ns - peak_ns)
     )
-    reason = (
-        f"shaking at {utc_clock(nearest.start_ns)(0)} {nearest.why}, and is left out; "
-        f"with it the intensity is {whole.measures.intensity}"
-    )
+    reason = nearest.why(at=utc_clock(nearest.start_ns)(0), intensity=whole.measures.intensity)
     return replace(own, reasons=(reason, *own.reasons)), local
 
 
@@ -124,9 +123,9 @@ def measure_part(
         raw = assess(samples.acc_gal, rate_hz, scale, is_trusted=True, may_grow=True)
         assessment = msgspec.structs.replace(raw, start_reasons=(), end_reasons=())
         left_out = []
-        reasons, notes = raw.reasons, (*notes, *(f"overruled: {flag}" for flag in flags))
+        reasons, notes = raw.reasons, (*notes, *(Reason.OVERRULED(why=flag) for flag in flags))
     peak_s = assessment.peak_s
-    absent = [f"{COMPONENTS[i]} is missing" for i in np.flatnonzero(~exists)]
+    absent = [Reason.COMPONENT_MISSING(channel=COMPONENTS[i]) for i in np.flatnonzero(~exists)]
     covered = stretches(np.logical_and.reduce(valid[exists]))
     known = np.flatnonzero(valid.any(axis=0))
     end_ns = samples.time_ns(int(known[-1]) + 1)

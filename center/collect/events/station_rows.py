@@ -3,13 +3,14 @@
 from msgspec.structs import asdict, replace
 
 from center.collect.events.station_measures import StationMeasures
-from center.collect.events.station_status import Verdict
+from center.compute.measures.quality.verdict import Verdict
 from center.documents.events import EventStation, Overruling
 from center.documents.records import Measures, Status
 from center.mounting import place_note
 from center.store.rulings import StationRuling
 from center.store.stations import EnrolledStation
 from common.intensity import intensity_class, official_intensity
+from common.messages.reasons import Reason
 from common.utc import to_datetime, to_iso
 
 _BOUND_MARGIN = 0.01  # calm seconds that are still to come move an intensity by less
@@ -26,9 +27,9 @@ def row_of(
     clock_ahead_s: int = 0,
     may_grow: bool = False,
 ) -> EventStation:
-    status, notes = verdict[0], measured.notes
+    status, notes = verdict.status, measured.notes
     if clock_ahead_s and (measured.held_s or trigger_ns):
-        notes += (f"its clock was {clock_ahead_s:+d} s off, so its times are corrected",)
+        notes += (Reason.CLOCK_CORRECTED(ahead_s=clock_ahead_s),)
     if measured.held_s and not station.ground_level:
         notes += (place_note(station.sensor_depth_m, station.floor),)
     is_coming = status is Status.COLLECTING or (status is Status.PARTIAL and may_grow)
@@ -38,8 +39,8 @@ def row_of(
         lat=station.lat,
         lon=station.lon,
         status=status,
-        reasons=tuple(verdict[1]),
-        notes=notes,
+        reason_codes=verdict.reasons,
+        note_codes=notes,
         trigger=None if trigger_ns is None else to_iso(trigger_ns),
         start=to_iso(measured.span[0]) if measured.span else None,
         end=to_iso(measured.span[1]) if measured.span else None,
@@ -66,25 +67,24 @@ def as_lower_bound(row: EventStation, shown: EventStation | None) -> EventStatio
 
 
 def with_silence(row: EventStation, last_ns: int) -> EventStation:
-    reason = (
-        f"it was cut off in the shaking at {to_datetime(last_ns):%H:%M:%S} UTC, "
-        "so the shaking there may have been much stronger"
-    )
-    return replace(row, reasons=(*row.reasons, reason), silent_since=to_iso(last_ns))
+    reason = Reason.CUT_OFF(at=f"{to_datetime(last_ns):%H:%M:%S} UTC")
+    return replace(row, reason_codes=(*row.reason_codes, reason), silent_since=to_iso(last_ns))
 
 
 def overruled_row(row: EventStation, ruling: StationRuling | None) -> EventStation:
     if ruling is None:
         return row
-    words = f"by {ruling.by}: {ruling.note}"
+    ruled = {"who": ruling.by, "note": ruling.note}
     if ruling.verdict is Overruling.ACCEPT:
-        return replace(row, notes=(*row.notes, f"accepted {words}"), overruled=ruling.verdict)
-    shown = [] if row.intensity is None else [f"it measured intensity {row.intensity}"]
+        return replace(
+            row, note_codes=(*row.note_codes, Reason.ACCEPTED_BY(**ruled)), overruled=ruling.verdict
+        )
+    shown = [] if row.intensity is None else [Reason.MEASURED_BEFORE(intensity=row.intensity)]
     return replace(
         row,
         status=Status.EXCLUDED,
-        reasons=(f"excluded {words}", *row.reasons),
-        notes=(*row.notes, *shown),
+        reason_codes=(Reason.EXCLUDED_BY(**ruled), *row.reason_codes),
+        note_codes=(*row.note_codes, *shown),
         overruled=ruling.verdict,
         silent_since=None,
         **asdict(Measures()),

@@ -6,23 +6,22 @@ import msgspec
 
 from center.collect.events.station_measures import Interval, StationMeasures
 from center.compute.measures.quality.channel import utc_clock
+from center.compute.measures.quality.verdict import Verdict, judge_record
 from center.documents.records import Status
-from center.formats.file_measures import judge_record
 from center.store.records import Imported
 from center.store.stations import Contact
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, to_datetime, to_iso
 from common.wire import Ending, TriggerRecord
 
 STALL_S = 30
 EDGE_NS = SECOND_NS  # a station may start or stop in the middle of a record's first or last second
 _LISTED_GAPS = 3
-_STALLED = f"nothing more has come for {STALL_S} s"
 _EARLY_ENDINGS = {
-    Ending.SENSOR_SILENT: "the sensor fell silent",
-    Ending.INTERRUPTED: "the record was interrupted",
+    Ending.SENSOR_SILENT: Reason.SENSOR_FELL_SILENT,
+    Ending.INTERRUPTED: Reason.RECORD_INTERRUPTED,
 }
-
-Verdict = tuple[Status, list[str]]
 
 
 class StationFacts(msgspec.Struct, frozen=True):
@@ -70,8 +69,8 @@ def judge_triggered(
     wanted = [
         # Where one record continues another, there is no edge.
         (
-            max(start + EDGE_NS * (start not in ends), start_ns),
-            min(end, end_ns) - EDGE_NS * (end not in starts),
+            max(start + (EDGE_NS if start not in ends else 0), start_ns),
+            min(end, end_ns) - (EDGE_NS if end not in starts else 0),
         )
         for start, end in own
     ]
@@ -79,20 +78,23 @@ def judge_triggered(
     needs_window = uncovered(uncovered([main_shaking], sorted(own)), measured.covered)
     is_waiting = is_open or awaited_s > 0 or (bool(needs_window) and not facts.is_delivered)
     if facts.is_unmeasured or (is_waiting and not facts.is_stalled):
-        return Status.COLLECTING, []
+        return Verdict(Status.COLLECTING)
     reasons = []
     if is_waiting:
-        reasons.append(f"{_STALLED}, and the record {'has no end' if is_open else 'is not whole'}")
+        stalled = Reason.STALLED_OPEN if is_open else Reason.STALLED_INCOMPLETE
+        reasons.append(stalled(length_s=STALL_S))
     for record in records:
         if record.ending in _EARLY_ENDINGS and record.end_ns <= end_ns:
             reasons.append(
-                f"{_EARLY_ENDINGS[record.ending]} by {to_datetime(record.end_ns):%H:%M:%S} UTC"
+                _EARLY_ENDINGS[record.ending](at=f"{to_datetime(record.end_ns):%H:%M:%S} UTC")
             )
     reasons += _gap_reasons(uncovered([*wanted, main_shaking], measured.covered))
-    reasons += [*measured.reasons, *measured.start_reasons, *measured.end_reasons * facts.is_cut]
+    reasons += [*measured.reasons, *measured.start_reasons]
+    if facts.is_cut:
+        reasons += measured.end_reasons
     if not reasons and measured.measures.intensity_raw is None:
-        reasons.append("it has no samples that can be measured")
-    return Status.PARTIAL if reasons else Status.COMPLETE, reasons
+        reasons.append(Reason.NOTHING_MEASURABLE())
+    return judge_record(True, reasons)  # a station that has triggered is never excluded
 
 
 def judge_imported(measured: StationMeasures, files: list[Imported]) -> Verdict:
@@ -100,8 +102,7 @@ def judge_imported(measured: StationMeasures, files: list[Imported]) -> Verdict:
     of_files = [reason for imported in files for reason in imported.reasons]
     found = (*measured.reasons, *measured.start_reasons, *measured.end_reasons)
     is_measured = measured.measures.intensity_raw is not None
-    status, reasons = judge_record(is_measured, tuple(dict.fromkeys([*of_files, *found])))
-    return status, list(reasons)
+    return judge_record(is_measured, [*of_files, *found])
 
 
 def judge_asked(
@@ -112,34 +113,35 @@ def judge_asked(
     gaps = uncovered([(wanted[0], min(wanted[1], facts.window[1]) - EDGE_NS)], measured.covered)
     is_online = contact is not None and contact.is_online
     if facts.is_unmeasured:
-        return Status.COLLECTING, []
+        return Verdict(Status.COLLECTING)
     if measured.held_s and not gaps and not is_growing:
         if measured.reasons:
-            return Status.PARTIAL, list(measured.reasons)
+            return judge_record(True, measured.reasons)
         if measured.has_shaken:
-            return Status.COMPLETE, ["it shook, but no trigger of it is linked to this event"]
-        return Status.QUIET, []
+            return Verdict(Status.COMPLETE, (Reason.TRIGGER_NOT_LINKED(),))
+        return Verdict(Status.QUIET)
     if is_online and not facts.is_stalled and (is_growing or not facts.is_delivered):
-        return Status.COLLECTING, []
+        return Verdict(Status.COLLECTING)
+    has_some = measured.held_s or measured.reasons
     if facts.is_delivered:
-        why = "the station has no more samples of this time"
+        why = Reason.NO_MORE_SAMPLES() if has_some else Reason.NO_SAMPLES()
     elif is_online:
-        why = f"it is connected, but {_STALLED}"
+        why = Reason.STALLED_CONNECTED(length_s=STALL_S)
     elif contact:
-        why = f"it is not connected; last seen at {to_iso(contact.seen_ns)[:19]}Z"
+        why = Reason.NOT_CONNECTED(time=f"{to_iso(contact.seen_ns)[:19]}Z")
     else:
-        why = "it has never connected"
-    if measured.held_s or measured.reasons:
-        return Status.PARTIAL, [why, *_gap_reasons(gaps), *measured.reasons]
-    return Status.OFFLINE, [why.replace("no more", "no")]
+        why = Reason.NEVER_CONNECTED()
+    if has_some:
+        return judge_record(True, [why, *_gap_reasons(gaps), *measured.reasons])
+    return Verdict(Status.OFFLINE, (why,))
 
 
-def _gap_reasons(gaps: list[Interval]) -> list[str]:
+def _gap_reasons(gaps: list[Interval]) -> list[Message]:
     reasons = [
-        f"gap of {(end_ns - start_ns) / SECOND_NS:.2f} s from {utc_clock(start_ns)(0)}"
+        Reason.GAP(length_s=(end_ns - start_ns) / SECOND_NS, at=utc_clock(start_ns)(0))
         for start_ns, end_ns in gaps[:_LISTED_GAPS]
     ]
     if rest := gaps[_LISTED_GAPS:]:
         rest_s = sum(end_ns - start_ns for start_ns, end_ns in rest) / SECOND_NS
-        reasons.append(f"{len(rest)} more gaps, of {rest_s:.2f} s in all")
+        reasons.append(Reason.MORE_GAPS(count=len(rest), length_s=rest_s))
     return reasons

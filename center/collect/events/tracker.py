@@ -19,6 +19,7 @@ from center.collect.events.station_status import STALL_S, StationFacts, judge_as
 from center.collect.events.window import Window, excluded_in_other_shocks
 from center.compute.measures import method
 from center.compute.measures.peaks import HIGH_PASS_HZ
+from center.compute.measures.quality.verdict import Verdict
 from center.documents.events import (
     SOURCES,
     Event,
@@ -40,6 +41,8 @@ from center.store.requests import Asked
 from center.store.rulings import Ruling, Shock, review_digest
 from center.store.stations import Contact, EnrolledStation
 from center.store.store import Store
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.origin import Origin
 from common.utc import SECOND_NS, to_iso, to_ns
 from common.wire import Ending, TriggerRecord
@@ -138,14 +141,16 @@ class Tracker:
         for station in (station for station in stations if station.code not in rows):
             code = station.code
             if why := self._exclusion(station, grouping, sites, has_older):
-                rows[code] = row_of(station, (Status.EXCLUDED, [why]), StationMeasures(), None)
+                rows[code] = row_of(
+                    station, Verdict(Status.EXCLUDED, (why,)), StationMeasures(), None
+                )
                 continue
             to_ask.append(code)
             facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             measured = facts.measured
-            if verdict[0] is Status.PARTIAL and has_missed_shaking(measured, grouping):
-                verdict = Status.PARTIAL, ["it has no samples of the shaking", *verdict[1]]
+            if verdict.status is Status.PARTIAL and has_missed_shaking(measured, grouping):
+                verdict = Verdict(Status.PARTIAL, (Reason.MISSED_SHAKING(), *verdict.reasons))
                 measured = replace(measured, measures=Measures())
             rows[code] = row_of(station, verdict, measured, None, self._ahead_s(code))
             if rows[code].status not in (Status.QUIET, Status.COMPLETE):
@@ -346,25 +351,25 @@ class Tracker:
         grouping: Grouping,
         sites: list[Position | None],
         has_older: bool,
-    ) -> str | None:
+    ) -> Message | None:
         if station.retired:
-            return "it was retired"
+            return Reason.RETIRED()
         if not ((sites or grouping.is_called_by_agency) and station.key):
-            return "no record of it was imported for this event"
+            return Reason.NOT_IMPORTED()
         if not grouping.is_confirmed:
-            return "it is not asked for an unconfirmed event"
+            return Reason.NOT_ASKED()
         if has_older and station.enrolled_ns > self._window.end_ns:
-            return "it was enrolled after this event"
+            return Reason.ENROLLED_LATER()
         if rival := self._window.rival(station.code):
-            return f"it was shaken by another event, {rival}"
+            return Reason.IN_OTHER_EVENT(event=rival)
         if grouping.is_called_by_agency:
             return None
         limit_km = REACH_LINKS * self._settings.link_km
         here = station.position
         if not any(is_within(here, site, limit_km) for site in sites):
             if here is None or sites[0] is None:
-                return "its distance from the stations that triggered is unknown"
-            return f"it is over {limit_km:g} km from every station that triggered"
+                return Reason.DISTANCE_UNKNOWN()
+            return Reason.TOO_FAR(limit_km=limit_km)
         return None
 
     def _revise(

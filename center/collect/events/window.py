@@ -8,6 +8,7 @@ from center.collect.events.station_measures import Interval, LeftOut
 from center.documents.events import Overruling
 from center.store.events import Cause, Grouping, Onset
 from center.store.rulings import RegroupMark, Rulings, Shock
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, floor_second
 
 # An open record tells of its end every ten seconds, so the window must reach further.
@@ -126,7 +127,7 @@ def excluded_in_other_shocks(
         start_ns, end_ns = shock.first_ns - SECOND_NS, shock.end_ns
         if shock.first_ns < main.first_ns:
             end_ns = min(end_ns, main.first_ns - SECOND_NS)
-        span = LeftOut(start_ns, end_ns, True, "was excluded before a merge")
+        span = LeftOut(start_ns, end_ns, True, Reason.EXCLUDED_BEFORE_MERGE)
         for code in rulings.of_event(shock.event).with_verdict(Overruling.EXCLUDE):
             found[code] = *found.get(code, ()), span
     return found

@@ -14,17 +14,14 @@ from center.formats.feed_metadata import LEAST_RATE_HZ
 from center.store.epochs import epoch_of
 from center.store.feeds import Feed
 from common.block import MAX_RATE_HZ, Block, BlockHead, ClockSource, Counts, Mask
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.origin import Origin
 from common.utc import SECOND_NS
 
 PATIENCE_S = 10.0  # for the rest of a second
 _MOST_WAITING = 1300  # seconds
 _ERA_S, _LAYERS = 2**28, 16  # a sequence number is a layer, and a second of an era
-
-OVERLAP = "its feed repeats samples; the first are kept"
-CONFLICT = "its feed sent two values for one time; the first is kept"
-NEW_RATE = "the rate of its feed has changed"
-UNREADABLE = "its feed sends damaged records, or samples that are not whole counts"
 
 
 class _Second(msgspec.Struct, eq=False):
@@ -42,11 +39,11 @@ class Assembler:
         feed: Feed,
         newest: BlockHead | None,
         held: Callable[[int, int], list[Block]],
-        complain: Callable[[str], None],
+        raise_alarm: Callable[[Message], None],
     ) -> None:
         """`newest` is of what is stored, and `held` gives what is stored between two seconds."""
         self.rate_hz = newest.rate_hz if newest else None
-        self._feed, self._held, self._complain = feed, held, complain
+        self._feed, self._held, self._raise_alarm = feed, held, raise_alarm
         self._offset_ns = newest.offset_ns if newest else 0
         self._end_ns = newest.start_ns + SECOND_NS if newest else 0
         self._repeats_until_s = self._end_ns // SECOND_NS  # a restart asks for some again
@@ -62,10 +59,13 @@ class Assembler:
     def add(self, component: int, piece: ChannelPiece, serial: int, now_s: float) -> None:
         rate_hz = round(piece.rate_hz) if 0 < piece.rate_hz < 1e6 else 0
         if piece.counts is None:
-            self._complain(UNREADABLE)
+            self._raise_alarm(StationAlarm.FEED_UNREADABLE())
         elif not LEAST_RATE_HZ <= rate_hz <= MAX_RATE_HZ or abs(piece.rate_hz / rate_hz - 1) > 1e-4:
-            limits = f"a whole number from {LEAST_RATE_HZ} to {MAX_RATE_HZ}"
-            self._complain(f"its feed's rate of {piece.rate_hz:g} Hz is not {limits}")
+            self._raise_alarm(
+                StationAlarm.FEED_RATE_UNUSABLE(
+                    rate_hz=piece.rate_hz, least=LEAST_RATE_HZ, most=MAX_RATE_HZ
+                )
+            )
         else:
             self._follow_grid(piece, rate_hz, len(piece.counts))
             first = self._place(component, piece.start_ns, rate_hz, len(piece.counts))
@@ -98,7 +98,7 @@ class Assembler:
     def _follow_grid(self, piece: ChannelPiece, rate_hz: int, samples: int) -> None:
         """Samples move to the nearest place on the station's grid, which a pause sets anew."""
         if self.rate_hz not in (None, rate_hz):
-            self._complain(NEW_RATE)
+            self._raise_alarm(StationAlarm.FEED_RATE_CHANGED())
         is_after_pause = piece.start_ns > self._end_ns + SECOND_NS and not self._waiting
         if is_after_pause or self.rate_hz != rate_hz:
             self._offset_ns = piece.start_ns % SECOND_NS * rate_hz % SECOND_NS // rate_hz
@@ -123,7 +123,9 @@ class Assembler:
 
     def _note_overlap(self, second_s: int, differs: object) -> None:
         if differs or second_s >= self._repeats_until_s:
-            self._complain(CONFLICT if differs else OVERLAP)
+            self._raise_alarm(
+                StationAlarm.FEED_CONFLICT() if differs else StationAlarm.FEED_REPEATS()
+            )
 
     def _block(self, second_s: int, rate_hz: int, second: _Second) -> Block | None:
         scales = self._feed.gal_per_count
@@ -134,7 +136,7 @@ class Assembler:
                     self._note_overlap(second_s, (held.counts != second.counts)[known].any())
                 second.valid &= ~held.valid
             elif held.valid.all(axis=1).any():
-                self._complain(CONFLICT)
+                self._raise_alarm(StationAlarm.FEED_CONFLICT())
                 return None
             if held.head.epoch == epoch:
                 layers.discard(held.head.sequence // _ERA_S)

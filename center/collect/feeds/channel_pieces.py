@@ -6,6 +6,7 @@ import msgspec
 
 from center.store.feeds import Bookmark
 from common.block import Counts
+from common.messages.message import Message
 
 MOST_QUEUED = 20_000
 
@@ -26,7 +27,7 @@ class PieceQueue:
         self.pieces = queue.SimpleQueue[ChannelPiece]()
         self.is_linked = False
         self.cut_off = frozenset[str]()  # the server's stations whose own connection is down
-        self.trouble: str | None = None
+        self.alarm: Message | None = None
 
     @property
     def is_full(self) -> bool:

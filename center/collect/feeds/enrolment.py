@@ -1,11 +1,10 @@
 """Enrols the stations of a feed, or brings them up to date."""
 
-import http.client
 import ipaddress
+import math
 import re
 import socket
 import tempfile
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
@@ -22,6 +21,7 @@ from center.formats.feed_metadata import FeedSensor, UnusableSensor, sensors_in
 from center.formats.record import SensorSite
 from center.formats.station_codes import choose_code, identity
 from center.geo import SAME_SITE_KM, position_of, separation_km
+from center.http_client import FAILURES, failure_cause, open_url, read_body
 from center.store.feeds import Feed, FeedSource
 from center.store.stations import Amendment, EnrolledStation
 from center.store.store import Store
@@ -48,7 +48,7 @@ class FeedReport(msgspec.Struct):
 
 def checked(source: FeedSource) -> FeedSource:
     kind, _, place = source.address.rstrip("/").partition("://")
-    place += ":18000" * (kind == "seedlink" and not re.search(r":\d*\Z", place))
+    place += ":18000" if kind == "seedlink" and not re.search(r":\d*\Z", place) else ""
     if kind not in ("seedlink", "win") or not re.match(ADDRESS_PATTERN, place):
         raise UsageError(f"{source.address[:80]!r}: use seedlink://HOST:PORT or win://HOST:PORT")
     if source.senders if kind == "seedlink" else source.token:
@@ -170,15 +170,15 @@ def _fetched(metadata: str, source: FeedSource) -> Iterator[files.Source]:
     if not metadata.startswith(("http://", "https://")):
         yield files.Source(metadata, Path(metadata))
         return
+    is_own = urlsplit(metadata).hostname == urlsplit(source.address).hostname
+    token = (
+        f"Bearer {source.token}" if source.token and is_own and ":" not in source.token else None
+    )
     try:
-        request = urllib.request.Request(metadata)
-        is_own = urlsplit(metadata).hostname == urlsplit(source.address).hostname
-        if source.token and is_own and ":" not in source.token:
-            request.add_unredirected_header("Authorization", f"Bearer {source.token}")
-        with urllib.request.urlopen(request, timeout=_PATIENCE_S) as response:
-            data = response.read(files.LARGEST_FILE_BYTES + 1)
-    except (OSError, http.client.HTTPException, ValueError) as error:
-        raise YureError(f"{metadata}: {cause(error)}") from None
+        response = open_url(metadata, _PATIENCE_S, authorization=token)
+        data = read_body(response, files.LARGEST_FILE_BYTES, math.inf)
+    except FAILURES as error:
+        raise YureError(f"{metadata}: {failure_cause(error)}") from None
     if not data:
         raise YureError(f"{metadata}: it has no channels; have its stations connected yet?")
     with tempfile.NamedTemporaryFile() as file:

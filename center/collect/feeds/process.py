@@ -24,12 +24,13 @@ from center.store.feeds import Bookmark, Feed, FeedSource
 from center.store.store import Store
 from common import wire
 from common.errors import YureError
+from common.messages.center_alarms import CenterAlarm
 from common.utc import Clock
 
 log = logging.getLogger(__name__)
 
 _TURN_S, _LOOK_S, _BOOKMARK_S = 0.1, 2.0, 5.0
-_TROUBLE, _TOLD_AFTER_S = "feed ", 5.0
+_ALARM_PREFIX, _TOLD_AFTER_S = "feed ", 5.0
 
 
 class FeedConnection:
@@ -131,16 +132,18 @@ class Gateway:
             for link in self.links:
                 link.keep_bookmarks()
 
-    def note_troubles(self, now_s: float) -> None:
+    def set_alarms(self, now_s: float) -> None:
         """A link that is back within moments raises no alarm."""
-        troubles = {}
+        alarms = {}
         for link in self.links:
-            if not (why := link.source.inlet.trouble):
+            if not (why := link.source.inlet.alarm):
                 self._well_s[link] = now_s
             elif now_s >= self._well_s[link] + _TOLD_AFTER_S:
-                troubles[_TROUBLE + link.address] = f"the feed {link.address} fails: {why}"
-        for name in {*troubles, *(n for n in self._store.troubles() if n.startswith(_TROUBLE))}:
-            self._store.note_trouble(name, troubles.get(name))
+                alarms[_ALARM_PREFIX + link.address] = CenterAlarm.FEED_FAILS(
+                    address=link.address, why=why
+                )
+        for name in {*alarms, *(n for n in self._store.alarms() if n.startswith(_ALARM_PREFIX))}:
+            self._store.set_alarm(name, alarms.get(name))
 
     def _say(self, station: FedStation, messages: Iterable[wire.FromStation], now: Moment) -> None:
         for message in messages:
@@ -178,7 +181,7 @@ def run_gateway(
                 if gateway is None or gateway.feeds != feeds:
                     drop()
                     (gateway := Gateway(store, feeds, now)).start()
-                gateway.note_troubles(now_s)
+                gateway.set_alarms(now_s)
             gateway.turn(now)
         except Exception:
             drop()  # all begins anew from the bookmarks

@@ -15,6 +15,7 @@ from seedlink_client import AsyncSeedLink, Protocol, SeedLinkError, SeedLinkPack
 from center.collect.feeds.channel_pieces import ChannelPiece, PieceQueue
 from center.formats.mseed import TEST_FLAG
 from center.store.feeds import Bookmark, Feed, FeedSource
+from common.messages.message import verbatim
 from common.utc import LATEST_NS, to_datetime, to_iso
 from common.version import __version__
 
@@ -100,7 +101,7 @@ class SeedLinkSource:
         inlet, self._whys[stations] = self.inlet, why
         inlet.cut_off = frozenset().union(*(g for g, own in self._whys.items() if own is not None))
         inlet.is_linked = None in self._whys.values()
-        inlet.trouble = next(filter(None, self._whys.values()), None)
+        inlet.alarm = next((verbatim(own) for own in self._whys.values() if own), None)
 
     async def _follow(self, stations: frozenset[str]) -> str | None:
         """Why it ended, unless that was for want of data."""

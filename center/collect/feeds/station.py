@@ -10,16 +10,17 @@ from center.store.reader import repaired_blocks
 from center.store.store import Store
 from common import wire
 from common.block import COMPONENTS, Block, encode_block
+from common.messages.command_answers import CommandAnswer
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.spans import Span, SpanSet
 from common.utc import SECOND_NS, seconds_covering
 from common.version import __version__
 
-GAP = "its feed has gaps"
 _HEARTBEAT_S, _OFFLINE_S = 5.0, 30.0
 _TOLD_FOR_S = 3600.0
 _AHEAD_NS, _JUMP_S = 600 * SECOND_NS, 5
 _FILLED_WITHIN_S = 1.5 * PATIENCE_S  # a gap that stands longer is an alarm
-_NO_COMMANDS = "it is a feed, and takes no commands; `yure add-feed` changes it"
 
 
 class FedStation:
@@ -30,10 +31,10 @@ class FedStation:
         last_s = (now.utc_ns + _AHEAD_NS) // SECOND_NS
         until_s = min((store.blocks.extent_s(code) or (0, 0))[1], last_s)
         newest = next((block.head for block in self._held(until_s - 1, until_s)), None)
-        self.assembler = Assembler(feed, newest, self._held, self._complain)
-        self._triggering = Triggering(store, code, feed, until_s * bool(newest), now.steady_s)
+        self.assembler = Assembler(feed, newest, self._held, self._raise_alarm)
+        self._triggering = Triggering(store, code, feed, until_s if newest else 0, now.steady_s)
         self._now, self._heard_s, self._beaten_s = now, float("-inf"), float("-inf")
-        self._alarms: dict[str, float] = {}
+        self._alarms: dict[Message, float] = {}
         self._doubts: list[tuple[float, int, int]] = []  # when it was seen, and its seconds
         self._requests: dict[int, wire.Request] = {}
         self._outcomes: list[wire.CommandOutcome] = []
@@ -59,7 +60,11 @@ class FedStation:
             self._requests[message.id] = message
         elif isinstance(message, wire.Command):
             self._outcomes.append(
-                wire.CommandOutcome(message.id, wire.CommandProgress.FAILED, _NO_COMMANDS)
+                wire.CommandOutcome(
+                    message.id,
+                    wire.CommandProgress.FAILED,
+                    str(CommandAnswer.FEED_TAKES_NO_COMMANDS()),
+                )
             )
 
     def is_reachable(self, is_linked: bool, now: Moment) -> bool:
@@ -107,10 +112,10 @@ class FedStation:
             is_jump and now.steady_s < self._triggering.heard_s + PATIENCE_S
         )
 
-    def _complain(self, words: str) -> None:
-        if words not in self._alarms:
+    def _raise_alarm(self, alarm: Message) -> None:
+        if alarm not in self._alarms:
             self._beaten_s = float("-inf")
-        self._alarms = dict([*self._alarms.items()][-7:]) | {words: self._now.steady_s}
+        self._alarms = dict([*self._alarms.items()][-7:]) | {alarm: self._now.steady_s}
 
     def _doubt(self, block: Block, second_s: int, next_s: int) -> None:
         """The first second of a stream is seldom whole, and a gap may still be filled."""
@@ -121,13 +126,13 @@ class FedStation:
             self._doubts.append((self._now.steady_s, next_s, second_s))
         for name, channel, valid in zip(COMPONENTS, self._feed.channels, block.valid, strict=True):
             if channel and second_s == next_s and not valid.any():
-                self._complain(f"its feed lacks {name}")
+                self._raise_alarm(StationAlarm.FEED_LACKS(channel=name))
 
     def _judge_doubts(self, now_s: float) -> None:
         while self._doubts and now_s >= self._doubts[0][0] + _FILLED_WITHIN_S:
             _, start_s, end_s = self._doubts.pop(0)
             if not self._is_whole(start_s, end_s):
-                self._complain(GAP)
+                self._raise_alarm(StationAlarm.FEED_GAPS())
 
     def _is_whole(self, start_s: int, end_s: int) -> bool:
         runs = self._store.blocks.runs(self._code, start_s, end_s)
@@ -141,7 +146,7 @@ class FedStation:
     def _health(self) -> wire.StationHealth:
         feed, now_s = self._feed, self._now.steady_s
         self._alarms = {
-            words: at_s for words, at_s in self._alarms.items() if now_s < at_s + _TOLD_FOR_S
+            alarm: at_s for alarm, at_s in self._alarms.items() if now_s < at_s + _TOLD_FOR_S
         }
         return wire.StationHealth(
             version=__version__,
@@ -150,6 +155,6 @@ class FedStation:
             rate_hz=self.assembler.rate_hz,
             trigger_level_gal=feed.level_gal,
             last_sample_ns=self._last_sample_ns,
-            alarms=tuple(self._alarms),
+            alarm_codes=tuple(self._alarms),
             gal_per_count=feed.gal_per_count,
         )

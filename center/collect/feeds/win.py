@@ -10,6 +10,8 @@ from center.collect.feeds.channel_pieces import ChannelPiece, PieceQueue
 from center.formats.win_packets import Counting, PacketError, samples_of
 from center.store.feeds import FeedSource
 from common.errors import cause
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, verbatim
 from common.settings import family_of
 
 _MOST_SENDERS = 5000
@@ -22,7 +24,7 @@ class WinSource:
         self.inlet = PieceQueue()
         self._source, self._zone = source, ZoneInfo(source.time_zone)
         self._senders: dict[object, Counting] = {}
-        self._troubled_s = 0.0
+        self._alarm_s = 0.0
 
     def run(self, stop: threading.Event) -> None:
         host, port = self._source.host_and_port
@@ -32,14 +34,17 @@ class WinSource:
                     line.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
                     line.bind((host, port))
                     line.settimeout(0.1)
-                    self.inlet.is_linked, self.inlet.trouble = True, None
+                    self.inlet.is_linked, self.inlet.alarm = True, None
                     while not stop.is_set():
                         with suppress(TimeoutError):
                             self._take(line, *line.recvfrom(65536))
-                        if time.monotonic() > self._troubled_s + _TOLD_FOR_S:
-                            self.inlet.trouble = None
+                        if time.monotonic() > self._alarm_s + _TOLD_FOR_S:
+                            self.inlet.alarm = None
             except OSError as error:
-                self.inlet.is_linked, self.inlet.trouble = False, f"cannot listen: {cause(error)}"
+                self.inlet.is_linked, self.inlet.alarm = (
+                    False,
+                    CenterAlarm.FEED_CANNOT_LISTEN(why=verbatim(cause(error))),
+                )
                 stop.wait(_RETRY_S)
 
     def _take(self, line: socket.socket, datagram: bytes, sender: tuple[str, int]) -> None:
@@ -55,13 +60,13 @@ class WinSource:
                     line.sendto(request, sender)
             samples = samples_of(datagram, self._zone) if is_news else []
         except PacketError as error:
-            self._complain(f"a datagram from {sender[0]} is refused, as {error}")
+            self._raise_alarm(CenterAlarm.DATAGRAM_REFUSED(sender=sender[0], why=error))
             return
         if self.inlet.is_full:
-            self._complain("datagrams come faster than they can be stored")
+            self._raise_alarm(CenterAlarm.DATAGRAMS_TOO_FAST())
             return
         for time_ns, number, counts in samples:
             self.inlet.pieces.put(ChannelPiece(f"{number:04X}", time_ns, len(counts), counts))
 
-    def _complain(self, words: str) -> None:
-        self.inlet.trouble, self._troubled_s = words, time.monotonic()
+    def _raise_alarm(self, alarm: Message) -> None:
+        self.inlet.alarm, self._alarm_s = alarm, time.monotonic()

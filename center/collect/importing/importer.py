@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from center.collect.importing.completion import as_counted, fitted
+from center.collect.simulated_station import TRIGGER_GAL, SimulatedStation, first_trigger
 from center.collect.stations.history import fill_in_place
 from center.compute.measures.motion import prepare, squared_norm
 from center.documents.events import EventSummary
@@ -26,11 +27,12 @@ from center.store.stations import Amendment, EnrolledStation
 from center.store.store import Store
 from common import wire
 from common.block import COMPONENTS, MAX_RATE_HZ, Block, encode_block
+from common.messages.reasons import Reason
 from common.origin import Origin
 from common.spans import SpanSet
 from common.utc import LATEST_NS, SECOND_NS
 
-_TRIGGER_GAL, _TRIGGER_SHARE = 2.0, 0.25  # of its peak, in a weaker record
+_TRIGGER_SHARE = 0.25  # of its peak, in a weaker record
 
 
 class ImportReport(msgspec.Struct):
@@ -101,16 +103,11 @@ class Importer:
             blocks = [_marking_shaking(block) for block in blocks]
         arrivals = [NewBlock.of(station.code, encode_block(b), b.head.start_ns) for b in blocks]
         trigger, peak_gal = _trigger(record, counted.start_ns)
-        told = wire.TriggerRecord(
-            wire.RecordId(epoch, 1),
-            1,
-            start_s * SECOND_NS,
-            blocks[-1].head.start_ns + SECOND_NS,
-            wire.Ending.REPLAY_ENDED,
-            (trigger,),
-            peak_gal,
-            tuple(SpanSet(block.head.span for block in blocks)),
-        )
+        simulated = SimulatedStation(epoch, start_s * SECOND_NS)
+        simulated.open_record(trigger, 0)
+        stop = blocks[-1].head.start_ns // SECOND_NS + 1 - start_s
+        spans = SpanSet(block.head.span for block in blocks)
+        told = simulated.extend_record(stop, peak_gal, wire.Ending.REPLAY_ENDED, spans)
         quake = record.hypocentre
         store.blocks.write(arrivals)
         with store.transaction():
@@ -118,8 +115,8 @@ class Importer:
             imported = Imported(
                 (int(counted.valid.sum()), store.count("imports")),
                 (quake.time_ns, quake.lat, quake.lon) if quake else None,
-                record.reasons,
-                record.notes,
+                record.reason_codes,
+                record.note_codes,
                 *((quake.depth_km, quake.magnitude) if quake else ()),
             )
             store.records.put_imported(station.code, told, imported)
@@ -148,12 +145,18 @@ class Importer:
         if held is None or held.rate_hz != record.rate_hz or held.origin is not Origin.IMPORTED:
             return record
         at = round(((record.start_ns or 0) - held.start_ns) * held.rate_hz / SECOND_NS)
-        acc_gal, scales, reasons = record.acc_gal.copy(), list(record.gal_per_count), record.reasons
+        acc_gal, scales, reasons = (
+            record.acc_gal.copy(),
+            list(record.gal_per_count),
+            record.reason_codes,
+        )
         for i, row in enumerate(held.acc_gal[:, at : at + acc_gal.shape[1]] if at >= 0 else ()):
             if np.isnan(acc_gal[i]).all() and np.isfinite(row).sum() == acc_gal.shape[1]:
                 acc_gal[i], scales[i] = row, held.gal_per_count[i]
-                reasons = tuple(r for r in reasons if r != f"{COMPONENTS[i]} is missing")
-        return replace(record, acc_gal=acc_gal, gal_per_count=tuple(scales), reasons=reasons)
+                reasons = tuple(
+                    r for r in reasons if r != Reason.COMPONENT_MISSING(channel=COMPONENTS[i])
+                )
+        return replace(record, acc_gal=acc_gal, gal_per_count=tuple(scales), reason_codes=reasons)
 
     def _station(self, record: Record) -> EnrolledStation:
         stations, position = self._store.stations, position_of(record.lat, record.lon)
@@ -217,7 +220,7 @@ def _fingerprint(counted: Counted, rate_hz: int) -> int:
 
 def _marking_shaking(block: Block) -> Block:
     spans = np.ptp(block.counts, axis=1)
-    is_shaking = np.linalg.norm(spans * block.head.gal_per_count) / 2 >= _TRIGGER_GAL
+    is_shaking = np.linalg.norm(spans * block.head.gal_per_count) / 2 >= TRIGGER_GAL
     return replace(block, head=replace(block.head, shaking=bool(is_shaking and block.valid.all())))
 
 
@@ -227,6 +230,5 @@ def _trigger(record: Record, start_ns: int) -> tuple[wire.Trigger, float]:
     rest_gal = np.median(motion.acc_gal[:, : round(record.rate_hz)], axis=1, keepdims=True)
     levels_gal = np.sqrt(squared_norm(motion.measured(motion.acc_gal - rest_gal)))
     peak_gal = float(levels_gal.max())
-    at = int((levels_gal >= min(_TRIGGER_GAL, _TRIGGER_SHARE * peak_gal)).argmax())
-    time_ns = start_ns + round(at * SECOND_NS / record.rate_hz)
-    return wire.Trigger(time_ns, float(levels_gal[at])), peak_gal
+    level_gal = min(TRIGGER_GAL, _TRIGGER_SHARE * peak_gal)
+    return first_trigger(levels_gal, level_gal, start_ns, record.rate_hz), peak_gal

@@ -1,21 +1,21 @@
 """Ingest's part in control: it passes commands on, and files what stations say of themselves."""
 
 from center.collect.ingest.sessions import Peer
+from center.language.parsing import parse_sentence
 from center.store.commands import CHANGED, FETCH_PREFIX, sets_scale
 from center.store.intervals import IntervalKind
 from center.store.requests import Asked
 from center.store.stations import KEYS_CHANGED
 from center.store.store import Store
 from common import wire
+from common.messages.command_answers import CommandAnswer
+from common.messages.message import verbatim
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS
 from common.wire import CommandProgress
 
 _PIECE_BYTES = 4096  # a second of a slow line, for which an ack may have to wait
 _LARGEST_LEAD_S = 3600
-_OVERRULED = (
-    "the station has the settings, but a correction overrules its scale; end that on its page, "
-    "or with `yure edit-station --from now --gal-per-count station`"
-)
 
 
 class Control:
@@ -57,7 +57,9 @@ class Control:
                     (IntervalKind.MISSED, message.missed),
                 ):
                     for start_s, end_s in intervals:
-                        store.intervals.add(station, kind, start_s, end_s * (end_s <= latest_s))
+                        store.intervals.add(
+                            station, kind, start_s, end_s if end_s <= latest_s else 0
+                        )
         return []
 
     def finish_fetch(self, purpose: str, asked: Asked, now_ns: int) -> None:
@@ -65,9 +67,12 @@ class Control:
             start_s, end_s = asked.request.start_ns // SECOND_NS, asked.request.end_ns // SECOND_NS
             runs = self._store.blocks.runs(asked.station, start_s, end_s)
             held_s = len({second for run in runs for second in range(run.start_s, run.end_s)})
-            progress, text = CommandProgress.DONE, f"{held_s} of {end_s - start_s} s are held"
+            progress, text = (
+                CommandProgress.DONE,
+                CommandAnswer.FETCHED(held_s=held_s, wanted_s=end_s - start_s),
+            )
             if not held_s:
-                progress, text = CommandProgress.FAILED, "the station has no samples of this time"
+                progress, text = CommandProgress.FAILED, Reason.NO_SAMPLES()
             self._store.commands.advance(
                 int(purpose.removeprefix(FETCH_PREFIX)), progress, text, now_ns
             )
@@ -83,10 +88,11 @@ class Control:
         is_late = order.progress is CommandProgress.CANCELLED and outcome.progress.is_over
         if order.progress.is_over and not is_late:
             return []
-        text = outcome.text
+        read = verbatim if order.action is wire.CommandKind.LOG else parse_sentence
+        text = read(outcome.text) if outcome.text else None
         if outcome.progress is CommandProgress.DONE and sets_scale(order.arguments):
             is_overruled = self._store.station(station).at(now_ns).gal_per_count
-            text = _OVERRULED if is_overruled else text
+            text = CommandAnswer.SCALE_OVERRULED() if is_overruled else text
         commands.advance(order.number, outcome.progress, text, now_ns)
         if outcome.wanted_offset is not None and order.rollout is not None:
             data = commands.piece(order.rollout, outcome.wanted_offset, _PIECE_BYTES)

@@ -33,5 +33,5 @@ class RateLimit:
             passed_s = max(now.steady_s - then.steady_s, (now.utc_ns - then.utc_ns) / SECOND_NS)
             left, then = min(share.burst, left + share.rate * passed_s), now
         is_allowed = left >= cost
-        self._left[share] = left - cost * is_allowed, then
+        self._left[share] = left - (cost if is_allowed else 0), then
         return is_allowed

@@ -27,6 +27,7 @@ from center.store.clocks import ClockError
 from center.store.store import REFUSED, Store
 from common import wire
 from common.block import BlockError, decode_block, encode_block, unpack_block
+from common.messages.station_alarms import StationAlarm
 from common.spans import Run, Span, SpanSet
 from common.utc import SECOND_NS
 from common.wire import RecordId, RefusalCause, WireError
@@ -45,7 +46,6 @@ _TRUSTED_AFTER, _CHECKED_EVERY = 8, 16
 _SHOWN_OF_BATCH = 3  # its last blocks; the rest are backfill
 _FEW, _CROWD, _LONGEST_STAGGER_S = 1000, 4000, 0.85
 _LAYOUT_S = 60.0
-_AHEAD = "it sends times far ahead of the center's clock"
 
 Live = station_states.Arrival
 Reply = tuple[Peer, wire.FromCenter]
@@ -109,7 +109,7 @@ class Receiver:
             is_told = self._allowances[peer.station].spend(
                 rate_limit.OTHER_BYTES, len(detail) + 400, now
             )
-            return [(peer, wire.Refusal(error.fault.value, detail))] * is_told
+            return [(peer, wire.Refusal(error.fault.value, detail))] if is_told else []
 
     @property
     def has_deferred(self) -> bool:
@@ -265,7 +265,7 @@ class Receiver:
         if isinstance(message, wire.TriggerRecord):
             ahead_ns = self._ahead_ns(peer.station)
             if message.start_ns - max(0, ahead_ns) > now.utc_ns + _RECENT_NS:
-                self._sessions.complain(peer.station, _AHEAD, now)
+                self._sessions.raise_alarm(peer.station, StationAlarm.TIMES_AHEAD(), now)
             is_present = message.ending is None and is_live(message.end_ns - ahead_ns, now.utc_ns)
             if is_present and not self._of_feeds:
                 self._probes.hear(peer.station, message, now)
@@ -310,7 +310,7 @@ class Receiver:
             own = self._allowances[station]
             start_ns += min(0, ahead_ns)  # a clock that was behind may just have been set
             if start_ns > now.utc_ns + _RECENT_NS:
-                self._sessions.complain(station, _AHEAD, now)
+                self._sessions.raise_alarm(station, StationAlarm.TIMES_AHEAD(), now)
             if start_ns > now.utc_ns:
                 self._spend(peer, rate_limit.AHEAD, 1, now)
             is_cold = arrival.hour != own.hour and not self._store.blocks.is_open(arrival.hour)
@@ -362,7 +362,9 @@ class Receiver:
             case wire.Configuration():
                 name = message.settings.get("station.code", "").strip('"')
                 if name and name.upper() != station.upper():
-                    self._sessions.complain(station, f"it calls itself {name[:20]}", now)
+                    self._sessions.raise_alarm(
+                        station, StationAlarm.OTHER_NAME(name=name[:20]), now
+                    )
             case wire.RequestAnswer() if store.requests.file_answer(station, message):
                 response.promised += message.spans
                 return [Change(message.request.start_ns, message.request.end_ns, False)]
@@ -417,10 +419,10 @@ class Receiver:
             if response.is_idle:
                 self._recall_records(session, now)
             # An idle station may have missed the asking, so it hears of all that still lacks.
-            again = list(session.promised) * response.is_idle
+            again = list(session.promised) if response.is_idle else []
             awaited = list(self._store.blocks.awaited(peer.station, response.promised + again))
             session.promised = SpanSet(
-                awaited + list(session.promised)[-wire.MAX_SPANS :] * (not again)
+                awaited + (list(session.promised)[-wire.MAX_SPANS :] if not again else [])
             )
             yield from (wire.Resend(spans) for spans in _in_parts(awaited))
         yield from response.requests.values()

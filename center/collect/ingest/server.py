@@ -15,12 +15,14 @@ from center.collect.ingest.receiver import Live, Receiver, Reply
 from center.collect.ingest.sessions import Moment, Peer
 from center.collect.live.sockets import LiveSockets
 from center.errors import StoreError
-from center.processes.heartbeat import beat
 from center.processes.interpreter import allow_many_files
+from center.processes.loop import run_loop
 from center.settings import KEY_FILE, CenterSettings
 from center.store.store import Store
 from common import wire
 from common.keys import load_key
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, verbatim
 from common.utc import Clock
 from common.wire import RefusalCause
 
@@ -46,8 +48,7 @@ def run_ingest(folder: Path, settings: CenterSettings, clock: Clock, stop: threa
         with Store(folder) as store:
             server = _Server(context, store, clock)
             server.listen(settings.ingest.bind, load_key(folder / KEY_FILE).secret)
-            while not stop.is_set():
-                server.turn()
+            run_loop(server.turn, "ingest", 0, stop)
     finally:
         context.destroy(linger=100)
 
@@ -61,7 +62,7 @@ class _Server:
         self._receiver = Receiver(store, self._live.append)
         self._peers: dict[int, Peer] = {}  # by file descriptor, which is all a disconnect names
         self._committed_s = 0.0
-        self._disk_trouble: str | None = None
+        self._disk_error: str | None = None
         self._gate = KeyAuthenticator(context)
         self._router = context.socket(zmq.ROUTER)
         self._monitor = self._router.get_monitor_socket(zmq.EVENT_DISCONNECTED | _BAD_HANDSHAKE)
@@ -78,7 +79,7 @@ class _Server:
         router.tcp_keepalive_idle = _KEEPALIVE_S
         listen(router, address, secret_key, "ingest.bind")
 
-    def turn(self) -> None:
+    def turn(self, _: float) -> Message | None:
         self._poller.poll(_IDLE_MS)
         # Waiting out the spacing lets a batch gather, so one sync serves many stations.
         spacing_s = min(
@@ -99,7 +100,9 @@ class _Server:
             self._send(replies)
             if replies:
                 self._note_disk(None)
-        beat(self._disk_trouble and f"nothing is stored or acked: {self._disk_trouble}")
+        return (
+            CenterAlarm.NOTHING_STORED(why=verbatim(self._disk_error)) if self._disk_error else None
+        )
 
     def _take_socket_events(self, now: Moment) -> None:
         while self._monitor.poll(0):
@@ -147,10 +150,10 @@ class _Server:
             _send_frame(self._router, peer.route, _MORE)
             _send_frame(self._router, wire.encode(message))
 
-    def _note_disk(self, trouble: str | None) -> None:
-        if trouble != self._disk_trouble:
-            self._disk_trouble = trouble
-            if trouble:
-                log.error("nothing is acked while the store fails: %s", trouble)
+    def _note_disk(self, failure: str | None) -> None:
+        if failure != self._disk_error:
+            self._disk_error = failure
+            if failure:
+                log.error("nothing is acked while the store fails: %s", failure)
             else:
                 log.info("the store works again")

@@ -6,6 +6,7 @@ import msgspec
 from msgspec.structs import replace
 
 from center.store.stations import Contact
+from common.messages.message import Message
 from common.spans import SpanSet
 from common.utc import SECOND_NS
 from common.wire import Heartbeat, Hello, RecordId
@@ -14,7 +15,7 @@ _MISSED_HEARTBEATS = 2.5
 _SHORTEST_PATIENCE_S = 5.0
 _FORGET_S = 120.0
 _TRAILING_S = 2.0  # messages that were on their way when a connection closed or was replaced
-_MOST_COMPLAINTS = 4
+_MOST_ALARMS = 4
 _SESSIONS_PER_STATION = 8
 
 
@@ -135,11 +136,11 @@ class Sessions:
         last = (now.utc_ns, why)
         self._update(station, seen_ns=now.utc_ns, refused=refused + 1, last_refusal=last)
 
-    def complain(self, station: str, text: str, now: Moment) -> None:
-        known = self._contacts[station].complaints
-        if abs(now.utc_ns - known.get(text, 0)) > SECOND_NS * 60:
-            others = [pair for pair in known.items() if pair[0] != text][1 - _MOST_COMPLAINTS :]
-            self._update(station, complaints=dict([*others, (text, now.utc_ns)]))
+    def raise_alarm(self, station: str, alarm: Message, now: Moment) -> None:
+        known = dict(self._contacts[station].alarms)
+        if abs(now.utc_ns - known.pop(alarm, 0)) > SECOND_NS * 60:
+            others = list(known.items())[1 - _MOST_ALARMS :]
+            self._update(station, alarms=(*others, (alarm, now.utc_ns)))
 
     def count_loss(self, station: str, seconds: int, now: Moment) -> None:
         if seconds:

@@ -12,7 +12,7 @@ from center.collect.live.store_sync import StoreSync
 from center.compute.live.engine import FRAME_AT_NS, Engine
 from center.compute.live.station_states import Arrival
 from center.documents.live import Frame
-from center.processes.heartbeat import beat
+from center.processes.loop import run_loop
 from center.settings import CenterSettings
 from common.errors import YureError
 from common.utc import SECOND_NS, Clock, floor_second
@@ -31,11 +31,13 @@ def run_live(folder: Path, settings: CenterSettings, clock: Clock, stop: threadi
     try:
         lines = LiveSockets(folder, context)
         loop = _Loop(engine, store_sync, lines.intake(), lines.outlet())
-        while not stop.is_set():
+
+        def turn(_: float) -> None:
             if not (reader.is_alive() or stop.is_set()):
                 raise YureError("the live process cannot read the store")
             loop.turn()
-            beat()
+
+        run_loop(turn, "the live process", 0, stop)
     finally:
         context.destroy()
 

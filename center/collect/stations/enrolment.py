@@ -17,6 +17,7 @@ from center.store.store import CATALOGUE_FILE, Store
 from common import station_settings as station_files
 from common.errors import UsageError, YureError
 from common.keys import create_key, load_key
+from common.messages.message import phrase
 from common.settings import (
     load_settings,
     setting_keys,
@@ -121,7 +122,7 @@ def add_listed(
             except YureError as error:
                 mistakes.append(f"{table}: line {row.line}: {error}")
         if mistakes:
-            more = [f"and {len(mistakes) - _LISTED} more"] * (len(mistakes) > _LISTED)
+            more = [f"and {len(mistakes) - _LISTED} more"] if len(mistakes) > _LISTED else []
             raise YureError("\n".join([*mistakes[:_LISTED], *more, "No station was enrolled."]))
         _enrol(store, newcomers, now_ns)
     return len(newcomers), len(rows) - len(newcomers)
@@ -150,18 +151,26 @@ def renew_station(store: Store, code: str, out: Path) -> None:
 
 def check_position(lat: float, lon: float) -> Position:
     if not abs(lat) <= 90:
-        hint = "; are lat and lon swapped?" if abs(lon) <= 90 else ""
-        raise UsageError(f"lat {lat:g} is not allowed; use degrees from -90 to 90{hint}")
+        why = phrase("lat {lat:g} is not allowed; use degrees from -90 to 90", lat=lat)
+        raise UsageError(
+            phrase("{why}; are lat and lon swapped?", why=why) if abs(lon) <= 90 else why
+        )
     if not abs(lon) <= 180:
-        raise UsageError(f"lon {lon:g} is not allowed; use degrees from -180 to 180")
+        raise UsageError(
+            phrase("lon {lon:g} is not allowed; use degrees from -180 to 180", lon=lon)
+        )
     if lat == lon == 0:
-        raise UsageError("lat and lon are both 0, which is how files write an unknown position")
+        raise UsageError(
+            phrase("lat and lon are both 0, which is how files write an unknown position")
+        )
     return lat, lon
 
 
 def check_name(text: str | None) -> str | None:
     if text and len(text) > _LONGEST_NAME:
-        raise UsageError(f"a name or note may have up to {_LONGEST_NAME} characters")
+        raise UsageError(
+            phrase("a name or note may have up to {count} characters", count=_LONGEST_NAME)
+        )
     return text and text.encode(errors="replace").decode()
 
 

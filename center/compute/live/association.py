@@ -91,7 +91,7 @@ class Associator:
         for quake in list(self.quakes):
             if quake.is_over(now_ns):
                 self.quakes.remove(quake)
-                for pick in quake.picks * (not quake.is_believed):
+                for pick in quake.picks if not quake.is_believed else []:
                     pick.quake = None
         self._picks = [
             p for p in self._picks if now_s - p.time_s < (_KEPT_S if p.quake else _FREE_S)

@@ -48,7 +48,7 @@ class EarlyEstimator:
         quakes = {quake.id: quake for quake in associator.quakes if quake.is_believed}
         shaking = self._shaking(quakes, now_ns)
         outlooks = []
-        for identity in (*quakes, *[""] * ("" in shaking)):
+        for identity in *quakes, *([""] if "" in shaking else []):
             pause()
             outlooks.append(self._outlook(quakes.get(identity), shaking.get(identity, {}), now_ns))
         strongest: dict[str, Prediction] = {}

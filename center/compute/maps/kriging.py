@@ -134,7 +134,7 @@ def _whitener(matrix: Floats) -> Floats:
 
 def _tiles(space_km: Floats) -> Iterator[NDArray[np.intp]]:
     if len(space_km) <= _TILE:
-        yield from [np.arange(len(space_km))] * bool(len(space_km))
+        yield from [np.arange(len(space_km))] if len(space_km) else []
         return
     nodes = [KDTree(space_km, _TILE, compact_nodes=False).tree]
     while nodes:

@@ -14,16 +14,17 @@ from center.compute.measures.quality.checks import clean, unchecked
 from center.documents.records import Measures, rounded
 from common.block import Floats
 from common.intensity import intensity_class, official_intensity
+from common.messages.message import Message
 
 _NO_MOTION = -10.0  # of intensity
 
 
 class Assessment(msgspec.Struct, frozen=True, eq=False):
     measures: Measures = Measures()
-    reasons: tuple[str, ...] = ()  # for what was left out, beyond the samples that were missing
-    start_reasons: tuple[str, ...] = ()
-    end_reasons: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    reasons: tuple[Message, ...] = ()  # for what was left out, beyond the samples that were missing
+    start_reasons: tuple[Message, ...] = ()
+    end_reasons: tuple[Message, ...] = ()
+    notes: tuple[Message, ...] = ()
     peak_s: float | None = None  # from the first sample
     least_intensity: float | None = None  # that more samples cannot take it below
 

@@ -4,9 +4,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from fastapi import APIRouter, Response
-from starlette.exceptions import HTTPException
 
 from center.console import station_map
+from center.console.errors import HttpError
 from center.console.pages.files import download
 from center.console.request_context import Requested, event_of, station_of
 from center.documents.events import DataSource, Event, Review, ground_rows
@@ -21,6 +21,7 @@ from center.products.report import folder as report_folder
 from center.store.event_records import as_in_event, event_record, select_in_event
 from center.store.events import MERGE_WITHIN_NS
 from center.store.reader import read_samples
+from common.messages.message import phrase
 from common.utc import SECOND_NS, from_iso
 
 router = APIRouter(prefix="/events/{identity}")
@@ -93,7 +94,7 @@ def record_page(context: Requested, identity: str, code: str) -> Response:
     rows = formatting.strongest_first(event.stations)
     row = next((row for row in rows if row.station == station.code), None)
     if row is None:
-        raise HTTPException(404, f"{station.code} has no samples in this event")
+        raise HttpError(404, phrase("{code} has no samples in this event", code=station.code))
     following = next((other for other in rows[rows.index(row) + 1 :] if other.held_s), None)
     name = as_in_event(station, event).name
     return context.page("record.html", event=event, row=row, name=name, following=following)
@@ -105,7 +106,7 @@ def event_waveform(context: Requested, identity: str, code: str) -> Response:
         event, station = event_of(store, identity), station_of(store, code)
         selection = select_in_event(store, event, station.code)
         if (samples := read_samples(store, selection)) is None:
-            raise HTTPException(404, f"{station.code} has no samples in this event")
+            raise HttpError(404, phrase("{code} has no samples in this event", code=station.code))
     zero_s = from_iso(event.first_trigger) / SECOND_NS
     first_s = samples.start_ns / SECOND_NS - zero_s
     start_s, end_s = selection.start_s, selection.end_s
@@ -140,7 +141,7 @@ def knet_record(context: Requested, identity: str, code: str) -> Response:
         event, station = event_of(store, identity), station_of(store, code)
         files = event_set.station_files(store, event, station.code)
     if not files:
-        raise HTTPException(404, f"{station.code} has no samples in this event")
+        raise HttpError(404, phrase("{code} has no samples in this event", code=station.code))
     return download(f"{event.id}-{station.code}.zip", event_set.zipped(files.items()))
 
 

@@ -6,14 +6,15 @@ from pathlib import Path
 import numpy as np
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, RedirectResponse
-from starlette.exceptions import HTTPException
 
+from center.console.errors import HttpError
 from center.console.request_context import Requested, event_of
 from center.console.station_map import HEIGHT, WIDTH
 from center.outlets.publish import folder as sets
 from center.products.plots.svg_paths import ring_path
 from center.products.report import folder as report_folder
 from center.store.store import DRILL_FOLDER
+from common.messages.message import phrase
 
 router = APIRouter()
 
@@ -38,7 +39,7 @@ def report(context: Requested, identity: str) -> Response:
         event = event_of(store, identity)
     if report_folder.is_trimmed(store.folder, event.id):
         report_folder.ask_again(store.folder, event.id)
-        why = "the report was deleted to save space, and is made again within two minutes"
+        why = phrase("the report was deleted to save space, and is made again within two minutes")
         return context.page("notice.html", 202, why=context.translator.message(why))
     return _reported(report_folder.page_of(store.folder, event.id))
 
@@ -51,7 +52,9 @@ def intensity_map(context: Requested, identity: str) -> Response:
 
 def _reported(path: Path) -> Response:
     if not path.is_file():
-        raise HTTPException(404, "this event has no report yet; it is made once the event is final")
+        raise HttpError(
+            404, phrase("this event has no report yet; it is made once the event is final")
+        )
     return FileResponse(path, headers=_STATIC_POLICY)
 
 
@@ -75,7 +78,7 @@ def _within(folder: Path, name: str, address: str) -> Response:
                 return FileResponse(path, headers=_STATIC_POLICY)
     except (OSError, ValueError):
         pass
-    raise HTTPException(404, "nothing is published there")
+    raise HttpError(404, phrase("nothing is published there"))
 
 
 @router.get("/coast.svg")
@@ -85,7 +88,7 @@ def coast(context: Requested, box: str) -> Response:
     except ValueError:
         south = north = west = east = 0
     if not (-720 < south < north - 1e-3 < 720 and -1500 < west < east - 1e-3 < 1500):
-        raise HTTPException(400, "a box is south, north, west and east, in degrees")
+        raise HttpError(400, phrase("a box is south, north, west and east, in degrees"))
     land, lakes = _outlines(south, north, west, east)
     response = context.picture("coast.svg", land=land, lakes=lakes, width=WIDTH, height=HEIGHT)
     response.headers["Cache-Control"] = "private, max-age=86400"

@@ -53,7 +53,7 @@ def _page(
     chosen = [s.station for s in frame.stations if s.station.lower() == (station or "").lower()]
     codes = chosen + [s.station for s in moving if s.peak.intensity_raw is not None]
     plots = live_view.waveforms(
-        store, frame, list(dict.fromkeys(codes))[:_WAVEFORMS] * (station is not None)
+        store, frame, list(dict.fromkeys(codes))[:_WAVEFORMS] if station is not None else []
     )
     return context.page(
         template,

@@ -4,10 +4,10 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Query, Response
-from starlette.exceptions import HTTPException
 
 from center.collect.stations.entries import entry
 from center.console import charts
+from center.console.errors import HttpError
 from center.console.pages.files import download
 from center.console.request_context import Requested, station_of
 from center.formats.tables.soil_log import soil_csv
@@ -18,6 +18,7 @@ from center.store.array_status import station_status
 from center.store.reader import read_samples, select
 from center.store.samples import Samples
 from center.store.store import Store
+from common.messages.message import phrase
 from common.utc import LATEST_S, SECOND_NS, split_at_pauses, to_iso
 
 router = APIRouter(prefix="/stations/{code}")
@@ -46,7 +47,7 @@ def station_page(
         soil_text=soil_csv(about.soil_log).decode() if about.soil_log else "",
         days=days,
         charts=charts.health(history, (now_s - days * 86400, now_s), context.translator),
-        changes=charts.changes_of_need(history),
+        changes=charts.alarm_changes(history),
         settings={key: as_typed(value) for key, value in settings.items()},
         commands=[order.entry for order in orders],
         stretches=stretches,
@@ -71,7 +72,7 @@ def _samples(context: Requested, code: str, start_s: int, seconds: int) -> Sampl
         selection = select(store, station_of(store, code).code, start_s, start_s + seconds)
         if samples := read_samples(store, selection):
             return samples
-    raise HTTPException(404, "the station has no samples of this time")
+    raise HttpError(404, phrase("the station has no samples of this time"))
 
 
 @router.get("/waveform.svg")

@@ -5,9 +5,10 @@ import re
 
 import msgspec
 from fastapi import APIRouter, Response
-from starlette.exceptions import HTTPException
 
+from center.console.errors import HttpError
 from center.console.request_context import RequestContext, Requested, as_json
+from center.formats.text import decode
 from center.operate.actions.context import (
     Action,
     ActionContext,
@@ -20,6 +21,7 @@ from center.operate.actions.control import CommandAction
 from center.operate.actions.stations import DescribeAction
 from center.operate.actions.table import ACTIONS
 from center.store.store import Store
+from common.messages.message import phrase
 
 router = APIRouter()
 
@@ -32,8 +34,8 @@ def api_action(context: Requested, name: str) -> Response:
     try:
         values = msgspec.json.decode(context.body or b"{}")
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise HTTPException(400, f"the body is no JSON: {error}") from None
-    return as_json(_perform(context, parsed(_kind(name), values)))
+        raise HttpError(400, phrase("the body is no JSON: {why}", why=error)) from None
+    return as_json(_perform(context, parsed(_kind(name), values)).document)
 
 
 @router.post("/actions/{name}")
@@ -50,9 +52,15 @@ def form_action(context: Requested, name: str) -> Response:
     )
 
 
+@router.post("/file-text", include_in_schema=False)
+def file_text(context: Requested) -> Response:
+    """For a form's field, so that a file reads there as it does in a command."""
+    return as_json({"text": decode(context.body)})
+
+
 def _kind(name: str) -> type[Action]:
     if name not in ACTIONS:
-        raise HTTPException(404, f"there is no action {name}")
+        raise HttpError(404, phrase("there is no action {name}", name=name))
     return ACTIONS[name]
 
 
@@ -72,7 +80,7 @@ def _question(context: RequestContext, action: Action, form: dict[str, str]) -> 
     """None once the form answers just this question. If things have moved on, it is asked anew."""
     with context.store() as store:
         question = action.question(_action_context(context, store))
-    digest = hashlib.sha256("\n".join(question).encode()).hexdigest()
+    digest = hashlib.sha256("\n".join(map(str, question)).encode()).hexdigest()
     if not question or form[_ANSWER] == digest:
         return None
     sentences = [

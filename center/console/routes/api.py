@@ -4,9 +4,9 @@ from typing import Annotated
 from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query, Response
-from starlette.exceptions import HTTPException
 
 from center.collect.stations.entries import entry
+from center.console.errors import HttpError
 from center.console.request_context import Requested, as_json, event_of, gives, station_of
 from center.documents.events import Event, EventSummary
 from center.documents.logs import AlertEntry, AuditEntry, CommandEntry
@@ -15,6 +15,7 @@ from center.documents.stations import ArrayStatus, Availability, StationEntry
 from center.operate.upkeep.availability import availability, month_of
 from center.store.array_status import array_status
 from center.store.event_records import event_record
+from common.messages.message import message_of, phrase
 
 router = APIRouter(prefix="/api", tags=["Center"])
 
@@ -59,11 +60,11 @@ def spectra(
     try:
         periods_s = parse_oscillators(periods, damping)
     except ValueError as error:
-        raise HTTPException(400, str(error)) from None
+        raise HttpError(400, message_of(error)) from None
     with context.store(identity) as store:
         record = event_record(store, event_of(store, identity), code)
     if record is None:
-        raise HTTPException(404, f"{code} has no samples in this event")
+        raise HttpError(404, phrase("{code} has no samples in this event", code=code))
     return as_json(record_spectra(record, periods_s, damping))
 
 

@@ -6,12 +6,13 @@ from http import HTTPStatus
 import msgspec
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse, StreamingResponse
-from starlette.exceptions import HTTPException
 
+from center.console.errors import HttpError
 from center.console.request_context import RequestContext, Requested
 from center.outlets.fdsn import dataselect, events, stations
 from center.outlets.fdsn.query import Parameter, Query, QueryError, parse_query
 from center.outlets.fdsn.responses import wadl
+from common.messages.message import message_of, phrase
 from common.utc import to_iso
 
 router = APIRouter(prefix="/fdsnws", tags=["FDSN"])
@@ -90,9 +91,9 @@ def _add_routes(name: str, service: _Service) -> None:
             )
             response = service.answer(context, parsed)
         except QueryError as error:
-            raise HTTPException(error.code, str(error)) from None
+            raise HttpError(error.code, message_of(error)) from None
         if response is None and parsed.values["nodata"] == 404:
-            raise HTTPException(404, "nothing matches the query")
+            raise HttpError(404, phrase("nothing matches the query"))
         return response or Response(status_code=204)
 
     def description(context: Requested) -> Response:

@@ -14,9 +14,11 @@ from center.choices import MapMethod
 from center.collect.live.sockets import Topic
 from center.compute.maps.observations import Located
 from center.console import authorisation
+from center.console.errors import HttpError
 from center.console.live_subscriber import MOST_STREAMS
 from center.console.request_context import RequestContext, Requested, as_json, gives
 from center.documents.live import Frame, View
+from common.messages.message import phrase
 
 router = APIRouter(prefix="/api/live", tags=["Live"])
 
@@ -27,7 +29,7 @@ _READMIT_S = 10.0
 def _frame(context: RequestContext) -> bytes:
     if frame := context.center.live.frame:
         return frame
-    raise HTTPException(503, "the center gives no live values at present")
+    raise HttpError(503, phrase("the center gives no live values at present"))
 
 
 @router.get("", summary="The newest second of every station", **gives(Frame))
@@ -67,7 +69,7 @@ def _position(text: str) -> tuple[float, float]:
     except ValueError:
         lat = lon = math.nan
     if not (abs(lat) <= 90 and abs(lon) <= 180):
-        raise HTTPException(400, f"at={text[:40]}: write it as LAT,LON")
+        raise HttpError(400, phrase("at={text}: write it as LAT,LON", text=text[:40]))
     return lat, lon
 
 
@@ -78,10 +80,17 @@ async def stream(context: Requested, events: str = "stations,early") -> Response
     try:
         topics = set(map(Topic, events.split(",")))
     except ValueError:
-        raise HTTPException(400, f"events: name some of {', '.join(Topic)}") from None
+        raise HttpError(
+            400, phrase("events: name some of {topic}", topic=", ".join(Topic))
+        ) from None
     _frame(context)
     if context.center.live.is_full:
-        raise HTTPException(503, f"{MOST_STREAMS} streams are open, which is the limit")
+        raise HttpError(
+            503,
+            phrase(
+                "{most_streams} streams are open, which is the limit", most_streams=MOST_STREAMS
+            ),
+        )
 
     async def while_admitted() -> AsyncIterator[bytes]:
         """A token that is taken back ends its streams."""

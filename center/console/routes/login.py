@@ -19,17 +19,18 @@ from center.store.accounts import (
     has_account,
     log_in,
 )
+from common.messages.message import Message, message_of, phrase
 from common.utc import DAY_S, SECOND_NS
 
 router = APIRouter()
 
-_BLOCKED = "refused: too many attempts"
+_BLOCKED = phrase("refused: too many attempts")
 _LONGEST_COOKIE_S = 400 * DAY_S  # that browsers keep one
 
 
 @router.get("/login")
 def login_page(context: Requested, next: str = "/") -> Response:
-    return _form(context, next, 200, "")
+    return _form(context, next, 200, None)
 
 
 @router.post("/login")
@@ -47,15 +48,22 @@ def login(context: Requested) -> Response:
             since_ns = context.now_ns - WINDOW_S * SECOND_NS
             if not access.has_noted(since_ns, who, context.address, _BLOCKED):
                 access.note(context.now_ns, who, context.address, "log-in", "", _BLOCKED)
-            return _form(context, following, 429, str(error))
+            return _form(context, following, 429, message_of(error))
         except LockedAccount as error:
-            access.note(context.now_ns, who, context.address, "log-in", "", "refused: locked")
-            return _form(context, following, 401, str(error))
+            access.note(
+                context.now_ns, who, context.address, "log-in", "", phrase("refused: locked")
+            )
+            return _form(context, following, 401, message_of(error))
         access.note(
-            context.now_ns, who, context.address, "log-in", "", "done" if secret else "refused"
+            context.now_ns,
+            who,
+            context.address,
+            "log-in",
+            "",
+            phrase("done") if secret else phrase("refused"),
         )
     if secret is None:
-        return _form(context, following, 401, "the name or the password is wrong")
+        return _form(context, following, 401, phrase("the name or the password is wrong"))
     response = RedirectResponse(
         following if re.fullmatch(r"/(\w[\w/.-]*)?", following) else "/", 303
     )
@@ -87,7 +95,7 @@ def _set_cookie(context: RequestContext, response: Response, secret: str, age_s:
     response.set_cookie(context.center.login_cookie, secret, age_s, secure=is_secure, httponly=True)
 
 
-def _form(context: RequestContext, following: str, code: int, why: str) -> Response:
+def _form(context: RequestContext, following: str, code: int, why: Message | None) -> Response:
     with context.store() as store:
         is_usable = has_account(store.access)
     return context.page("login.html", code, next=following, why=why, has_account=is_usable)

@@ -101,6 +101,6 @@ def metrics(context: Requested) -> Response:
 def health(context: Requested) -> Response:
     with context.store() as store:
         alarms = center_alarms(store)
-    response = as_json(CenterHealth(not alarms, alarms))
+    response = as_json(CenterHealth(healthy=not alarms, alarm_codes=alarms))
     response.status_code = 503 if alarms else 200
     return response

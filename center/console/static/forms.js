@@ -34,15 +34,15 @@ document.addEventListener("submit", async (event) => {
   refresh();
 });
 
-// A file is read into its text field, in the encodings that people save with.
+// A file is read into its text field. The center decodes it, as it does any file.
 document.addEventListener("change", async ({ target }) => {
   if (!target.dataset.into || !target.files.length) return;
-  const bytes = new Uint8Array(await target.files[0].arrayBuffer());
-  const marked = { 0xff: "utf-16le", 0xfe: "utf-16be" }[bytes[0]];
-  const field = target.form.elements[target.dataset.into];
-  try {
-    field.value = new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    field.value = new TextDecoder("shift_jis").decode(bytes);
-  }
+  const { form } = target;
+  const answer = await fetch("/file-text", {
+    method: "POST",
+    headers: { Accept: "application/json", "X-CSRF": form.elements.csrf.value },
+    body: target.files[0],
+  }).then((response) => response.json(), () => ({ error: document.getElementById("lost").dataset.unsent }));
+  if (answer.error) form.querySelector("output").textContent = `✕ ${answer.error}`;
+  else form.elements[target.dataset.into].value = answer.text;
 });

@@ -1,20 +1,20 @@
 """A table with named columns, as a spreadsheet saves it."""
 
-import csv
-import io
 import logging
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import islice
 from pathlib import Path
 
 import msgspec
 
 from center.formats import text
 from center.formats.source import FormatError, Source
-from center.formats.tables.numbers import is_skipped
+from center.formats.tables.dialect import MISSING, Line, is_skipped, sniff
 from center.formats.writers.spreadsheet import unquoted
 from center.geo import Position
+from common.messages.message import Message, message_of, phrase
 
 log = logging.getLogger(__name__)
 
@@ -53,15 +53,13 @@ _NAMES = {
 }
 _FIELDS = {name: field for field, names in _NAMES.items() for name in names.split()}
 _SUMS = ("total", "合計", "計")
-_MISSING = {"", "-", "--", "–", "—", "ー", "nan", "na", "n/a", "#n/a", "null", "none", "欠測"}
+_MISSING = MISSING | {"-", "--", "–", "—", "ー", "none", "欠測"}
 _DEGREES = re.compile(
     r"([NSEW])? *([+-])?(\d+(?:\.\d+)?) *(?:[°度o: ] *(?:(\d+(?:\.\d+)?) *['′分: ]? *"
     r"(?:(\d+(?:\.\d+)?) *(?:\"|''|′′|秒)?)?)?)? *([NSEW])?"
 )
 _LONGEST_DEGREES = 60  # the pattern is slow on a long run of digits
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?")
-
-Line = tuple[int, list[str]]  # its number, and its cells
 
 
 class Row(msgspec.Struct, frozen=True):
@@ -70,7 +68,7 @@ class Row(msgspec.Struct, frozen=True):
     cells: dict[str, str]  # by field
     has_decimal_comma: bool
 
-    def error(self, what: str) -> FormatError:
+    def error(self, what: str | Message) -> FormatError:
         return self.source.error(what, self.line)
 
     def code(self) -> str:
@@ -90,13 +88,21 @@ class Row(msgspec.Struct, frozen=True):
         elif self.has_decimal_comma and re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", cell):
             cell = cell.replace(".", "")
         if (value := text.parse_number(cell)) is None:
-            raise self.error(f"{field} is {cell[:40]!r}, and must be a number")
+            raise self.error(
+                phrase("{field} is {cell}, and must be a number", field=field, cell=repr(cell[:40]))
+            )
         return value
 
     def degrees(self, field: str, sides: str = "") -> float:
         cell = self.cells.get(field, "")
         if (value := _parse_degrees(cell, sides)) is None:
-            raise self.error(f"{field} is {cell[:40]!r}, and must be degrees such as 38.25")
+            raise self.error(
+                phrase(
+                    "{field} is {cell}, and must be degrees such as 38.25",
+                    field=field,
+                    cell=repr(cell[:40]),
+                )
+            )
         return value
 
     def position(self) -> Position | None:
@@ -106,7 +112,7 @@ class Row(msgspec.Struct, frozen=True):
         try:
             return known_position(self.degrees("lat", "NS"), self.degrees("lon", "EW"))
         except ValueError as error:
-            raise self.error(str(error)) from None
+            raise self.error(message_of(error)) from None
 
 
 class Sheet(msgspec.Struct, frozen=True):
@@ -123,8 +129,14 @@ class Sheet(msgspec.Struct, frozen=True):
             if field in columns:
                 other = self.heads[columns[field]]
                 if field != "station" or plain(other).lower() == key:
-                    words = f"the columns {other!r} and {head!r} mean the same"
-                    raise self.source.error(words, self.head_line)
+                    raise self.source.error(
+                        phrase(
+                            "the columns {other} and {head} mean the same",
+                            other=repr(other),
+                            head=repr(head),
+                        ),
+                        self.head_line,
+                    )
                 # With both `station` and `code`, the first is a name; an `id` is a row number.
                 if "code" in key or "コード" in key or plain(other).lower() == "id":
                     columns[field] = index
@@ -142,8 +154,14 @@ class Sheet(msgspec.Struct, frozen=True):
             if cells[0].startswith("#") and is_skipped(cells[0]):
                 continue
             if any(cells[width:]):
-                words = f"{len(cells)} cells under {width} columns; is a comma unquoted?"
-                raise self.source.error(words, line)
+                raise self.source.error(
+                    phrase(
+                        "{count} cells under {width} columns; is a comma unquoted?",
+                        count=len(cells),
+                        width=width,
+                    ),
+                    line,
+                )
             values = {field: "".join(cells[at : at + 1]) for field, at in columns.items()}
             if any(plain(cell).lower() in _SUMS for cell in (cells[0], values.get("station", ""))):
                 log.info("%s: line %d is a total, and is passed over", self.source.name, line)
@@ -161,30 +179,31 @@ def read_sheet(path: Path, is_head: Callable[[set[str]], bool], needed: str) -> 
 def read_text(path: Path, largest_bytes: int = LARGEST_SHEET_BYTES) -> str:
     source = Source(str(path), path)
     if source.head().startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise source.error("a spreadsheet's own format is not read; save it as CSV")
+        raise source.error(phrase("a spreadsheet's own format is not read; save it as CSV"))
     if path.stat().st_size > largest_bytes:
-        raise source.error(f"a table may be up to {largest_bytes / 2**20:g} MiB")
+        raise source.error(
+            phrase(
+                "a table may be up to {largest_bytes:g} MiB", largest_bytes=largest_bytes / 2**20
+            )
+        )
     return text.decode(source.read())
 
 
 def parse_sheet(
     content: str, source: Source, is_head: Callable[[set[str]], bool], needed: str
 ) -> Sheet:
-    for separator in (",", ";", "\t", "|", " "):
-        lines = _lines(content, separator, source)
-        for at, (line, cells) in enumerate(lines[:_TITLE_ROWS]):
-            if is_head(set(filter(None, map(field_of, cells)))):
-                return Sheet(source, line, cells, [x for x in lines[at + 1 :] if x[1] != cells])
-    raise source.error(f"no row names the columns {needed}")
+    def head_at(lines: Iterable[Line]) -> int:
+        fields = (
+            set(filter(None, map(field_of, cells))) for _, cells in islice(lines, _TITLE_ROWS)
+        )
+        return next((at for at, named in enumerate(fields) if is_head(named)), _TITLE_ROWS)
 
-
-def _lines(content: str, separator: str, source: Source) -> list[Line]:
-    reader = csv.reader(io.StringIO(content), delimiter=separator, skipinitialspace=True)
-    try:
-        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise source.error(f"not CSV: {error}", reader.line_num) from None
-    return [(line, cells) for line, cells in lines if any(cells)]
+    dialect = sniff(lambda one: -head_at(one.rows(content, source)), content)
+    lines = list(dialect.rows(content, source))
+    if (at := head_at(lines)) == _TITLE_ROWS:
+        raise source.error(phrase("no row names the columns {needed}", needed=needed))
+    line, heads = lines[at]
+    return Sheet(source, line, heads, [one for one in lines[at + 1 :] if one[1] != heads])
 
 
 def plain(cell: str) -> str:
@@ -210,7 +229,7 @@ def unit_of(head: str) -> str:
 def known_position(lat: float, lon: float) -> Position | None:
     """Raises ValueError for one that cannot be."""
     if abs(lat) > 90 or abs(lon) > 360:
-        hint = "; are latitude and longitude swapped?" * (abs(lon) <= 90 < abs(lat) <= 360)
+        hint = "; are latitude and longitude swapped?" if abs(lon) <= 90 < abs(lat) <= 360 else ""
         raise ValueError(f"latitude {lat:g} and longitude {lon:g} are no place on Earth{hint}")
     return None if lat == lon == 0 else (lat, lon - 360 * round(lon / 360))
 

@@ -23,7 +23,7 @@ from center.compute.site.layers import Layer, MeshLayer, PointLayer, SiteData, S
 from center.formats import text
 from center.formats.archives import DAMAGE
 from center.formats.source import Source
-from center.formats.tables.numbers import Dialect, is_skipped
+from center.formats.tables.dialect import Dialect, is_skipped
 from center.formats.tables.sheet import Row, Sheet, plain, read_sheet, unit_of
 from center.geo import Position
 from common.errors import cause

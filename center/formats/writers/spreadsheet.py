@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import msgspec
 
 from center.documents.events import Event, EventStation
+from center.documents.sentences import table_columns
 
 BOM = b"\xef\xbb\xbf"  # without it, Excel takes a download for Shift_JIS
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF001
@@ -19,13 +20,13 @@ def to_csv(rows: Iterable[Sequence[object]]) -> bytes:
 
 
 def documents_csv(documents: Sequence[msgspec.Struct]) -> bytes:
-    heads = [document.__struct_fields__ for document in documents[:1]]
-    return to_csv([*heads, *map(msgspec.structs.astuple, documents)])
+    heads = [table_columns(type(document)) for document in documents[:1]]
+    return to_csv([*heads, *([getattr(one, name) for name in heads[0]] for one in documents)])
 
 
 def event_csv(event: Event, **more: Mapping[str, object]) -> bytes:
     """`more` are further columns, each by station."""
-    names = EventStation.__struct_fields__
+    names = table_columns(EventStation)
     about = (event.id, event.revision, event.method, event.review)
     rows = (
         [
@@ -46,7 +47,7 @@ def _cell(value: object) -> object:
         # After a semicolon too, as some spreadsheets split there.
         parts = value.split(";")
         return ";".join(
-            "'" * part.lstrip(' "').startswith(_FORMULA_STARTS) + part for part in parts
+            ("'" if part.lstrip(' "').startswith(_FORMULA_STARTS) else "") + part for part in parts
         )
     return value
 

@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from center.documents.events import Event
+from center.documents.logs import ActionAnswer
 from center.documents.stations import Service
 from center.settings import CenterSettings
 from center.store.events import Grouping
@@ -17,6 +18,7 @@ from center.store.rulings import Shock
 from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common.errors import UsageError, YureError
+from common.messages.message import Message, phrase, verbatim
 from common.utc import LATEST_NS, from_datetime
 
 Name = Annotated[str, Meta(max_length=100)]
@@ -34,12 +36,12 @@ class ActionContext(msgspec.Struct, frozen=True):
     def station(self, code: str) -> EnrolledStation:
         if found := self.store.stations.find(code):
             return found
-        raise UsageError(f"there is no station {code}")
+        raise UsageError(phrase("there is no station {code}", code=code))
 
     def event(self, identity: str) -> Event:
         if found := self.store.events.document(identity):
             return found
-        raise UsageError(f"there is no event {identity}")
+        raise UsageError(phrase("there is no event {event}", event=identity))
 
     def grouping(self, identity: str) -> Grouping:
         grouping = self.store.events.grouping(self.event(identity).id)
@@ -53,16 +55,18 @@ class ActionContext(msgspec.Struct, frozen=True):
     def chosen(self, stations: Sequence[str], group: str, everyone: bool) -> list[str]:
         """The codes of stations in service."""
         if sum(map(bool, (stations, group, everyone))) != 1:
-            raise UsageError("choose stations, or a group, or all")
+            raise UsageError(phrase("choose stations, or a group, or all"))
         known, groups = self.store.stations.all(), self.store.stations.groups()
         active = [s.code for s in known if s.at(self.now_ns).service is Service.ACTIVE]
         codes = [c for c in active if everyone or (group and group in groups.get(c, ()))]
         for code in dict.fromkeys(self.station(code).code for code in stations):
             if code not in active:
-                raise UsageError(f"station {code} is not in service")
+                raise UsageError(phrase("station {code} is not in service", code=code))
             codes.append(code)
         if not codes:
-            raise UsageError(f"no station in service is in the group {group or 'of all'}")
+            raise UsageError(
+                phrase("no station in service is in the group {group}", group=group or "of all")
+            )
         return codes
 
     def time_ns(self, text: str) -> int:
@@ -74,23 +78,37 @@ class ActionContext(msgspec.Struct, frozen=True):
         except (ValueError, OverflowError):
             time_ns = -1
         if not 0 <= time_ns < LATEST_NS:
-            raise UsageError(f"{text[:40]!r} is not a time such as 2026-03-11T14:46:00")
+            raise UsageError(
+                phrase("{text} is not a time such as 2026-03-11T14:46:00", text=repr(text[:40]))
+            )
         if not (moment.tzinfo or self.is_zone_shown) and (offset := zone.utcoffset(moment)):
             local = moment.replace(tzinfo=timezone(offset)).isoformat()
-            raise UsageError(f"{text!r} needs its zone: {moment.isoformat()}Z, or {local}")
+            utc = moment.isoformat()
+            raise UsageError(
+                phrase(
+                    "{text} needs its zone: {utc}Z, or {local}",
+                    text=repr(text),
+                    utc=utc,
+                    local=local,
+                )
+            )
         return time_ns
 
 
 class ActionResult(msgspec.Struct, frozen=True):
-    message: str
+    message: Message
     commands: tuple[int, ...] = ()
     alerts: tuple[int, ...] = ()
+
+    @property
+    def document(self) -> ActionAnswer:
+        return ActionAnswer(str(self.message), self.commands, self.alerts)
 
 
 class Action(
     msgspec.Struct, frozen=True, forbid_unknown_fields=True, kw_only=True, omit_defaults=True
 ):
-    def question(self, context: ActionContext) -> list[str]:
+    def question(self, context: ActionContext) -> list[Message]:
         """What the console and a terminal say and ask first. Scripts and the API are not asked."""
         return []
 
@@ -116,7 +134,7 @@ def parsed(kind: type[Action], values: object) -> Action:
     try:
         return msgspec.convert(values, kind, strict=False)
     except (msgspec.ValidationError, UnicodeEncodeError) as error:
-        raise UsageError(f"{name_of(kind)}: {error}") from None
+        raise UsageError(verbatim(f"{name_of(kind)}: {error}")) from None
 
 
 def perform(context: ActionContext, action: Action) -> ActionResult:
@@ -125,14 +143,14 @@ def perform(context: ActionContext, action: Action) -> ActionResult:
         action, access = parsed(type(action), msgspec.to_builtins(action)), context.store.access
         detail = action.detail
     except UnicodeEncodeError:
-        raise UsageError("some text is not valid UTF-8") from None
+        raise UsageError(phrase("some text is not valid UTF-8")) from None
     number = access.note(
-        context.now_ns, context.who, context.address, name_of(type(action)), detail, "begun"
+        context.now_ns, context.who, context.address, name_of(type(action)), detail, phrase("begun")
     )
     try:
         done = action.run(context)
     except YureError as error:
-        access.note_result(number, f"refused: {error}")
+        access.note_result(number, phrase("refused: {why}", why=error))
         raise
     access.note_result(number, done.message)
     return done

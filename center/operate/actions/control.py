@@ -13,6 +13,8 @@ from center.store.commands import CHANGED, FETCH_PREFIX, sets_scale
 from center.store.stations import KEYS_CHANGED
 from common import wire
 from common.errors import UsageError
+from common.messages.command_answers import CommandAnswer
+from common.messages.message import phrase
 from common.settings import with_assignments
 from common.station_settings import (
     SETTINGS_FILE,
@@ -43,9 +45,11 @@ class CommandAction(Action, frozen=True):
         store, action = context.store, wire.CommandKind(self.action)
         codes, numbers = context.chosen(self.stations, self.group, self.all), []
         if bool(self.settings) != (action is wire.CommandKind.SET):
-            raise UsageError("set needs KEY=VALUE, and no other command takes one")
+            raise UsageError(phrase("set needs KEY=VALUE, and no other command takes one"))
         if bool(self.start or self.end) != (action is wire.CommandKind.FETCH):
-            raise UsageError("fetch needs a start and an end, and no other command takes them")
+            raise UsageError(
+                phrase("fetch needs a start and an end, and no other command takes them")
+            )
         window = self._window(context) if action is wire.CommandKind.FETCH else None
         for code in codes if self.settings else ():
             self._check_settings(code, store.stations.configuration(code))
@@ -55,7 +59,11 @@ class CommandAction(Action, frozen=True):
             for code in codes:
                 if len(store.commands.open(code)) >= _MOST_OPEN:
                     raise UsageError(
-                        f"{code} has {_MOST_OPEN} commands that are not over; cancel some"
+                        phrase(
+                            "{code} has {most_open} commands that are not over; cancel some",
+                            code=code,
+                            most_open=_MOST_OPEN,
+                        )
                     )
                 numbers.append(
                     store.commands.add(code, action, arguments, context.who, context.now_ns)
@@ -63,11 +71,14 @@ class CommandAction(Action, frozen=True):
                 if window:
                     store.requests.ask(f"{FETCH_PREFIX}{numbers[-1]}", code, *window, serial)
             store.count(CHANGED)
-        message = f"commands queued: {len(numbers)}"
+        message = phrase("commands queued: {count}", count=len(numbers))
         stations = (context.station(code).at(context.now_ns) for code in codes)
         if sets_scale(self.settings) and (own := [s.code for s in stations if s.gal_per_count]):
-            message += (
-                f"; a correction overrules the scale of {' '.join(own[:20])} until it is ended"
+            message = phrase(
+                "commands queued: {count}; a correction overrules the scale of {stations} "
+                "until it is ended",
+                count=len(numbers),
+                stations=" ".join(own[:20]),
             )
         return ActionResult(message, tuple(numbers))
 
@@ -77,7 +88,7 @@ class CommandAction(Action, frozen=True):
         longest_ns = _LONGEST_FETCH_S * SECOND_NS
         if not 0 < end_ns - start_ns <= longest_ns or end_ns > context.now_ns + longest_ns:
             raise UsageError(
-                "a window lasts from a second to an hour, and ends within an hour from now"
+                phrase("a window lasts from a second to an hour, and ends within an hour from now")
             )
         return start_ns, end_ns
 
@@ -112,15 +123,20 @@ class CancelAction(Action, frozen=True):
         with store.transaction():
             order = store.commands.find(self.number)
             if order is None or order.progress.is_over:
-                raise UsageError(f"there is no open command {self.number}")
+                raise UsageError(phrase("there is no open command {number}", number=self.number))
             store.commands.advance(
-                order.number, CommandProgress.CANCELLED, f"by {context.who}", context.now_ns
+                order.number,
+                CommandProgress.CANCELLED,
+                CommandAnswer.CANCELLED_BY(who=context.who),
+                context.now_ns,
             )
             store.requests.withdraw(f"{FETCH_PREFIX}{order.number}")
             store.count(CHANGED)
         if order.progress is CommandProgress.RUNNING:
-            return ActionResult("it is cancelled, but the station had begun and may finish it")
-        return ActionResult("it is cancelled")
+            return ActionResult(
+                phrase("it is cancelled, but the station had begun and may finish it")
+            )
+        return ActionResult(phrase("it is cancelled"))
 
 
 class RevokeKeyAction(Action, frozen=True):
@@ -133,11 +149,15 @@ class RevokeKeyAction(Action, frozen=True):
             for code in codes:
                 context.store.stations.revoke_key(code, context.now_ns)
             context.store.count(KEYS_CHANGED)
-        return ActionResult(f"keys revoked: {len(codes)}; `yure new-key` makes a station a new one")
+        return ActionResult(
+            phrase(
+                "keys revoked: {count}; `yure new-key` makes a station a new one", count=len(codes)
+            )
+        )
 
 
 class HaltUpdateAction(Action, frozen=True):
     def run(self, context: ActionContext) -> ActionResult:
-        if not halt(context.store, f"by {context.who}", context.now_ns):
-            raise UsageError("no update is under way")
-        return ActionResult("the update is halted")
+        if not halt(context.store, CommandAnswer.CANCELLED_BY(who=context.who), context.now_ns):
+            raise UsageError(phrase("no update is under way"))
+        return ActionResult(phrase("the update is halted"))

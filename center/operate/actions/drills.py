@@ -13,6 +13,7 @@ from center.recipients import recipients_of
 from center.store.drill_folder import DrillPlan, current_drill, end_drill, prepare_drill
 from common.errors import UsageError
 from common.files import is_held
+from common.messages.message import message_of, phrase
 
 _USUAL_MAGNITUDE, _USUAL_NORTH_KM = 6.8, 10.0
 
@@ -29,28 +30,28 @@ class DrillAction(Action, frozen=True):
     def run(self, context: ActionContext) -> ActionResult:
         store = context.store
         if not is_held(store.folder):
-            raise UsageError("a drill needs the center to be running")
+            raise UsageError(phrase("a drill needs the center to be running"))
         if (drill := current_drill(store.folder)) and not drill.ending:
-            raise UsageError("a drill is under way")
+            raise UsageError(phrase("a drill is under way"))
         if self.event:
             if (self.magnitude, self.lat, self.lon) != (None, None, None):
-                raise UsageError("choose a past event or a simulated earthquake")
+                raise UsageError(phrase("choose a past event or a simulated earthquake"))
             event = context.event(self.event)
             if not any(row.held_s for row in event.stations):
-                raise UsageError("that event has no samples")
+                raise UsageError(phrase("that event has no samples"))
             plan = DrillPlan(made_ns=context.now_ns, by=context.who, event=event.id)
         else:
             plan = self._simulated(context)
         prepare_drill(store, plan)
-        return ActionResult("the drill begins")
+        return ActionResult(phrase("the drill begins"))
 
     def _simulated(self, context: ActionContext) -> DrillPlan:
         stations = (station.at(context.now_ns) for station in context.store.stations.all())
         sites = sorted(s.position for s in stations if s.position and s.service is Service.ACTIVE)
         if not sites:
-            raise UsageError("no station in service has a position")
+            raise UsageError(phrase("no station in service has a position"))
         if (self.lat is None) != (self.lon is None):
-            raise UsageError("give both lat and lon")
+            raise UsageError(phrase("give both lat and lon"))
         lat, lon = sites[len(sites) // 2]
         position = min(lat + _USUAL_NORTH_KM / KM_PER_DEGREE, 90), lon
         if self.lat is not None and self.lon is not None:
@@ -58,16 +59,16 @@ class DrillAction(Action, frozen=True):
         try:
             check_source(position, self.depth_km, self.magnitude)
         except ValueError as error:
-            raise UsageError(str(error)) from None
+            raise UsageError(message_of(error)) from None
         source = (*position, self.depth_km, self.magnitude or _USUAL_MAGNITUDE)
         return DrillPlan(made_ns=context.now_ns, by=context.who, source=source)
 
 
 class EndDrillAction(Action, frozen=True):
     def run(self, context: ActionContext) -> ActionResult:
-        if not end_drill(context.store.folder, f"ended by {context.who}"):
-            raise UsageError("no drill is under way")
-        return ActionResult("the drill is ended")
+        if not end_drill(context.store.folder, phrase("ended by {who}", who=context.who)):
+            raise UsageError(phrase("no drill is under way"))
+        return ActionResult(phrase("the drill is ended"))
 
 
 class TestAlertAction(Action, frozen=True):
@@ -76,12 +77,14 @@ class TestAlertAction(Action, frozen=True):
     def run(self, context: ActionContext) -> ActionResult:
         recipients = recipients_of(context.settings.alerts.rules)
         if not recipients:
-            raise UsageError("center.toml has no [[alerts.rules]]")
+            raise UsageError(phrase("center.toml has no [[alerts.rules]]"))
         now_ns = context.store.clocks.array_ns(context.now_ns)
         alert, outbox = (
             AlertWriter(context.settings).test(context.who, now_ns),
             context.store.outbox,
         )
         with outbox.transaction():
-            queued = [outbox.post(r.key, r.label, "test", alert, now_ns) for r in recipients]
-        return ActionResult(f"test alerts queued: {len(queued)}", alerts=tuple(queued))
+            queued = [outbox.add(r.key, r.label, "test", alert, now_ns) for r in recipients]
+        return ActionResult(
+            phrase("test alerts queued: {count}", count=len(queued)), alerts=tuple(queued)
+        )

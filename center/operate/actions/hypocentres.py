@@ -14,6 +14,7 @@ from center.operate.actions.context import Action, ActionContext, ActionResult, 
 from center.store.reported_quakes import EARLIEST_NS, LATEST_AFTER_NS
 from center.store.rulings import Shock
 from common.errors import UsageError
+from common.messages.message import Message, message_of, phrase
 from common.utc import SECOND_NS, from_iso, to_iso
 
 
@@ -26,11 +27,14 @@ class HypocentreAction(Action, frozen=True):
     region: Name = ""
     event: Name = ""  # empty finds it by the time
 
-    def question(self, context: ActionContext) -> list[str]:
+    def question(self, context: ActionContext) -> list[Message]:
         event, why = _match(context, self._quake(context))
         if event is None or why is None:
             return []
-        return [f"it does not fit event {event.id}: {why}", "file it all the same?"]
+        return [
+            phrase("it does not fit event {event}: {why}", event=event.id, why=why),
+            phrase("file it all the same?"),
+        ]
 
     def run(self, context: ActionContext) -> ActionResult:
         quake = self._quake(context)
@@ -45,10 +49,10 @@ class HypocentreAction(Action, frozen=True):
         try:
             check_source((self.lat, self.lon), self.depth_km, self.magnitude)
         except ValueError as error:
-            raise UsageError(str(error)) from None
+            raise UsageError(message_of(error)) from None
         main = context.main_shock(self.event) if self.event else None
         if main and not -EARLIEST_NS <= time_ns - main.first_ns <= LATEST_AFTER_NS:
-            raise UsageError("that time is too far from this event's; is its zone right?")
+            raise UsageError(phrase("that time is too far from this event's; is its zone right?"))
         return Quake(
             key=f"{OPERATOR}:{main.event if main else to_iso(time_ns)}",
             agency=OPERATOR,
@@ -69,17 +73,17 @@ class RemoveHypocentreAction(Action, frozen=True):
 
     def run(self, context: ActionContext) -> ActionResult:
         if bool(self.event) == bool(self.time):
-            raise UsageError("give the event, or the hypocentre's time")
+            raise UsageError(phrase("give the event, or the hypocentre's time"))
         if self.event:
             quakes = _of_operator(context, context.event(self.event))
         else:
             filed = context.store.quakes.between(time_ns := context.time_ns(self.time), time_ns)
             quakes = [q for q in filed if q.agency == OPERATOR and not q.is_cancelled]
         if not quakes:
-            raise UsageError("no operator has filed such a hypocentre")
+            raise UsageError(phrase("no operator has filed such a hypocentre"))
         for quake in quakes:
             _cancel(context, quake)
-        return ActionResult("the hypocentre is removed")
+        return ActionResult(phrase("the hypocentre is removed"))
 
 
 class BulletinAction(Action, frozen=True):
@@ -93,7 +97,9 @@ class BulletinAction(Action, frozen=True):
         )
         if new == len(quakes) == 1:
             return ActionResult(_fate(context, quakes[0]))
-        return ActionResult(f"earthquakes in it: {len(quakes)}; new or changed: {new}")
+        return ActionResult(
+            phrase("earthquakes in it: {count}; new or changed: {new}", count=len(quakes), new=new)
+        )
 
     @property
     def detail(self) -> str:
@@ -114,7 +120,7 @@ def _cancel(context: ActionContext, quake: Quake) -> None:
     )
 
 
-def _match(context: ActionContext, quake: Quake) -> tuple[Event | None, str | None]:
+def _match(context: ActionContext, quake: Quake) -> tuple[Event | None, Message | None]:
     """The event that it is filed for, fits or is nearest to in time, and why it does not fit."""
     assert quake.time_ns is not None
     time_ns, events = quake.time_ns, context.store.events
@@ -132,19 +138,38 @@ def _match(context: ActionContext, quake: Quake) -> tuple[Event | None, str | No
     return found[0], misfit_reason(found[0], quake, found[1])
 
 
-def _fate(context: ActionContext, quake: Quake) -> str:
+def _fate(context: ActionContext, quake: Quake) -> Message:
     if quake.time_ns is None or not is_located(quake):
-        return "the cancellation is filed" if quake.is_cancelled else "the report is filed"
-    filed = f"the hypocentre of {to_iso(quake.time_ns)[:19]}Z is filed"
-    event, why = _match(context, quake)
+        return (
+            phrase("the cancellation is filed")
+            if quake.is_cancelled
+            else phrase("the report is filed")
+        )
+    time, (event, why) = f"{to_iso(quake.time_ns)[:19]}Z", _match(context, quake)
+    about = {"time": time, "event": event and event.id}
     if event and (quake.event or misfit(event, quake, context.main_shock(event.id)) is not None):
         if not quake.event and any(other.event for other in _of_operator(context, event)):
-            return f"{filed}, but event {event.id} keeps its own; name the event to replace that"
+            return phrase(
+                "the hypocentre of {time} is filed, but event {event} keeps its own; "
+                "name the event to replace that",
+                **about,
+            )
         if why:
-            return f"{filed} for event {event.id}, though {why}"
-        return f"{filed}, and fits event {event.id}"
+            return phrase(
+                "the hypocentre of {time} is filed for event {event}, though {why}",
+                **about,
+                why=why,
+            )
+        return phrase("the hypocentre of {time} is filed, and fits event {event}", **about)
     if context.store.quakes.request_of(quake.key):
-        return f"{filed}; it fits no event, so its window is fetched"
+        return phrase(
+            "the hypocentre of {time} is filed; it fits no event, so its window is fetched",
+            time=time,
+        )
     if event and why:
-        return f"{filed}, and fits no event; as for {event.id}, {why}"
-    return f"{filed}, and fits no event"
+        return phrase(
+            "the hypocentre of {time} is filed, and fits no event; as for {event}, {why}",
+            **about,
+            why=why,
+        )
+    return phrase("the hypocentre of {time} is filed, and fits no event", time=time)

@@ -13,6 +13,7 @@ from center.mounting import Mounting
 from center.operate.actions.context import Action, ActionContext, ActionResult, Name, Note
 from center.store.stations import Amendment
 from common.errors import UsageError
+from common.messages.message import phrase
 from common.station_settings import is_usable_scale
 
 LARGEST_SOIL_LOG_BYTES = 2**18
@@ -36,7 +37,10 @@ class DescribeAction(Action, frozen=True):
             for group in groups:
                 if not _GROUP.fullmatch(group):
                     raise UsageError(
-                        f"{group[:40]!r} is no group; use up to 40 letters, digits and . _ -"
+                        phrase(
+                            "{group} is no group; use up to 40 letters, digits and . _ -",
+                            group=repr(group[:40]),
+                        )
                     )
         if self.soil_log is not None:
             changes["soil_log"] = parse_soil_log(self.soil_log, self.soil_log_name)
@@ -48,7 +52,7 @@ class DescribeAction(Action, frozen=True):
             context.store.stations.put_profile(station.code, after := replace(before, **changes))
             if (before.ground_class, before.soil_log) != (after.ground_class, after.soil_log):
                 outdate_events_of(context.store, station)  # both are published with its records
-        return ActionResult("it is noted")
+        return ActionResult(phrase("it is noted"))
 
 
 class EditStationAction(Action, frozen=True):
@@ -73,11 +77,11 @@ class EditStationAction(Action, frozen=True):
             for text in (self.start or "?", self.end)
         )
         if end_ns is not None and end_ns <= (start_ns or 0):
-            raise UsageError("its end must be later than its start")
+            raise UsageError(phrase("its end must be later than its start"))
         if (self.lat is None) != (self.lon is None):
-            raise UsageError("give both lat and lon")
+            raise UsageError(phrase("give both lat and lon"))
         if self.azimuth_deg is not None and not abs(self.azimuth_deg) <= 360:
-            raise UsageError("an azimuth must be from -360 to 360")
+            raise UsageError(phrase("an azimuth must be from -360 to 360"))
         place = Mounting(self.sensor_depth_m, self.floor, self.elevation_m).checked()
         amendment = Amendment(
             start_ns or 0,
@@ -95,10 +99,12 @@ class EditStationAction(Action, frozen=True):
         )
         if not amendment.changes:
             raise UsageError(
-                "give a position, an azimuth, a scale, a depth, a floor or a name, or retire it"
+                phrase(
+                    "give a position, an azimuth, a scale, a depth, a floor or a name, or retire it"
+                )
             )
         touched = note_amendment(context.store, context.station(self.station), amendment)
-        return ActionResult(f"it is noted; events to revise: {touched}")
+        return ActionResult(phrase("it is noted; events to revise: {touched}", touched=touched))
 
 
 def _scales(text: str) -> tuple[float, ...]:
@@ -107,5 +113,7 @@ def _scales(text: str) -> tuple[float, ...]:
     except ValueError:
         scales = (float("nan"),)
     if len(scales) not in (0, 1, 3) or not all(map(is_usable_scale, scales)):
-        raise UsageError(f"gal_per_count {text}: use one number, three, or the word station")
+        raise UsageError(
+            phrase("gal_per_count {text}: use one number, three, or the word station", text=text)
+        )
     return scales * 3 if len(scales) == 1 else scales

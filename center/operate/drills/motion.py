@@ -14,6 +14,7 @@ from center.store.stations import EnrolledStation
 from center.store.store import Store
 from common.block import Counts, Floats, Mask
 from common.errors import YureError
+from common.messages.message import phrase
 from common.utc import SECOND_NS, from_iso
 
 GAL_PER_COUNT = 0.001
@@ -48,7 +49,7 @@ def parts_of(real: Store, plan: DrillPlan) -> list[DrillMotion]:
 
 def _past(real: Store, identity: str) -> list[DrillMotion]:
     if (event := real.events.document(identity)) is None:
-        raise YureError(f"there is no event {identity}")
+        raise YureError(phrase("there is no event {event}", event=identity))
     zero_s, parts = from_iso(event.first_trigger) // SECOND_NS - LEAD_S - 3, []
     stations = {station.code: as_in_event(station, event) for station in real.stations.all()}
     for row in (row for row in event.stations if row.status != "excluded"):
@@ -74,7 +75,9 @@ def _simulated(real: Store, plan: DrillPlan) -> list[DrillMotion]:
         and quake.distance_km(station.position) <= _REACH_KM
     ]
     if not near:
-        raise YureError(f"no station lies within {_REACH_KM:g} km of that source")
+        raise YureError(
+            phrase("no station lies within {reach_km:g} km of that source", reach_km=_REACH_KM)
+        )
     furthest_km = max(quake.distance_km(site) for _, site in near)
     length_s = math.ceil(quake.origin_s + furthest_km / S_WAVE_KMS + _CODA_S)
     parts = []

@@ -14,6 +14,7 @@ from center.store.inspection import HourState, file_fault
 from center.store.store import CATALOGUE_FILE, DAMAGE, Store
 from common.block import BlockError, unpack_block
 from common.files import exclusive, is_held, waiting_for
+from common.messages.center_alarms import CenterAlarm
 from common.spans import Run, SpanSet
 from common.utc import SECOND_NS, to_iso
 
@@ -22,7 +23,6 @@ RESTORE = (
     "restore a backup, put this center's blocks folder in place of its own, "
     "and run `yure verify --repair` there"
 )
-_ALARM = "`yure verify` has found damage in the store that is not repaired"
 
 
 class OtherCenter(msgspec.Struct, frozen=True):
@@ -62,7 +62,7 @@ class Verifier:
         with waiting_for(lock_path(store.folder)):
             for hour in store.inspection.hours():
                 self._check_hour(hour)
-        store.note_trouble(DAMAGE, _ALARM if report.unrepaired else None)
+        store.set_alarm(DAMAGE, CenterAlarm.STORE_DAMAGED() if report.unrepaired else None)
         if self._repairs and source:
             try:
                 self._copy_from(source)
@@ -73,7 +73,7 @@ class Verifier:
 
     def _found(self, damage: str, is_repaired: bool) -> None:
         self.report.damage.append(damage)
-        self.report.unrepaired += [damage] * (not is_repaired)
+        self.report.unrepaired += [damage] if not is_repaired else []
 
     def _check_catalogue(self) -> bool:
         store = self._store
@@ -107,7 +107,7 @@ class Verifier:
         self.report.damaged_blocks += sum(run.blocks for _, run in damaged)
         repairs = self._repairs and not (state.fault and is_held(store.folder))
         if state.fault:
-            advice = "; stop the center to repair it" * (self._repairs and not repairs)
+            advice = "; stop the center to repair it" if self._repairs and not repairs else ""
             self._found(state.fault + advice, repairs)
         for code, run in damaged:
             since = to_iso(max(0, run.start_s) * SECOND_NS)[:19]

@@ -31,7 +31,7 @@ class Downloader:
     def check_space(self, needed_bytes: int = 0) -> None:
         free_bytes = shutil.disk_usage(self._folder).free
         if free_bytes - needed_bytes < self._least_free_bytes:
-            needed = f", {-(-needed_bytes // 2**20)} MiB are to be fetched" * bool(needed_bytes)
+            needed = f", {-(-needed_bytes // 2**20)} MiB are to be fetched" if needed_bytes else ""
             raise NoSpace(
                 f"{self._folder}: not enough disk space: {free_bytes >> 20} MiB are free{needed}, "
                 f"and sync.min_free_mib is {self._least_free_bytes >> 20}"

@@ -42,7 +42,7 @@ def _tell(
             picture = folder.map_of(store.folder, told[0].id).relative_to(store.folder)
             alert = AlertWriter(settings).synced(told, str(picture))
             alerts.append(
-                store.outbox.post(
+                store.outbox.add(
                     recipient.key,
                     recipient.label,
                     f"sync {now_ns}",

@@ -1,28 +1,28 @@
 """FTP and HTTP(S) servers that hold the same tree of files."""
 
 import ftplib
-import http.client
+import math
 import netrc
 import os
 import re
-import urllib.error
-import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from html.parser import HTMLParser
+from http import HTTPStatus
 from pathlib import Path
 from typing import Protocol
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
 import msgspec
+from requests import Response
 
-from common.errors import YureError, cause
-from common.version import __version__
+from center.http_client import FAILURES, basic_login, chunks_of, failure_cause, open_url, read_body
+from common.errors import YureError
 
 _TIMEOUT_S = 30.0
 _CHUNK_BYTES = 64 * 1024
 _LARGEST_LISTING_BYTES = 32 * 2**20
-_FAILURES = (ftplib.Error, OSError, EOFError, http.client.HTTPException, ValueError)
+_FAILURES = (ftplib.Error, EOFError, *FAILURES)
 
 
 class MirrorError(YureError):
@@ -54,8 +54,7 @@ def _naming_errors(mirror: Mirror, path: str) -> Iterator[None]:
         yield
     except _FAILURES as error:
         mirror.close()
-        why = error.reason if type(error) is urllib.error.URLError else error
-        words = cause(why) if isinstance(why, BaseException) else why
+        words = failure_cause(error)
         raise MirrorError(f"{mirror.label}{path}: {words or 'the connection closed'}") from None
 
 
@@ -71,19 +70,14 @@ class _Links(HTMLParser):
 class _Http:
     def __init__(self, label: str, login: tuple[str, str] | None) -> None:
         self.label = label
-        passwords = urllib.request.HTTPPasswordMgrWithPriorAuth()
-        if login:  # sent only under this address, wherever a redirect leads
-            passwords.add_password(None, label, *login, is_authenticated=True)
-        self._opener = urllib.request.build_opener(urllib.request.HTTPBasicAuthHandler(passwords))
-        self._opener.addheaders = [("User-Agent", f"yure/{__version__}")]
+        self._authorization = basic_login(*login) if login else None
 
     def names(self, folder: str) -> list[str]:
-        with _naming_errors(self, folder), self._open(folder, {}) as response:
-            page, base = response.read(_LARGEST_LISTING_BYTES + 1), response.url
-            if len(page) > _LARGEST_LISTING_BYTES or response.length:
-                raise ValueError(
-                    f"the listing is cut off or over {_LARGEST_LISTING_BYTES >> 20} MiB"
-                )
+        with _naming_errors(self, folder):
+            response = self._open(folder)
+            page, base = read_body(response, _LARGEST_LISTING_BYTES, math.inf), response.url
+            if len(page) > _LARGEST_LISTING_BYTES:
+                raise ValueError(f"the listing is over {_LARGEST_LISTING_BYTES >> 20} MiB")
             links = _Links()
             links.feed(page.decode(errors="replace"))
             targets = (urljoin(base, target.partition("#")[0]) for target in links.targets)
@@ -91,39 +85,33 @@ class _Http:
 
     def get(self, path: str, start: int) -> Transfer:
         with _naming_errors(self, path):
-            try:
-                response = self._open(path, {"Range": f"bytes={start}-"} if start else {})
-            except urllib.error.HTTPError as error:
-                if error.code != http.HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-                    raise
-                response = self._open(path, {})
+            response = self._open(path, headers={"Range": f"bytes={start}-"} if start else {})
+            if response.status_code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                response = self._open(path)
+            response.raise_for_status()
         part = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", response.headers.get("Content-Range", ""))
-        start, size_bytes = (int(part[1]), int(part[2])) if part else (0, response.length)
-        return Transfer(start, size_bytes, self._chunks(response, path))
+        start, size_bytes = (
+            (int(part[1]), int(part[2])) if part else (0, response.raw.length_remaining)
+        )
+
+        def chunks() -> Iterator[bytes]:
+            with _naming_errors(self, path):
+                yield from chunks_of(response)
+
+        return Transfer(start, size_bytes, chunks())
 
     def size_bytes(self, path: str) -> int | None:
-        with (
-            _naming_errors(self, path),
-            suppress(urllib.error.HTTPError),
-            self._open(path, {}, "HEAD") as response,
-        ):
-            return int(response.headers.get("Content-Length", 0)) or None
-        return None
+        with _naming_errors(self, path), self._open(path, "HEAD") as response:
+            return int(response.headers.get("Content-Length", 0)) or None if response.ok else None
 
     def close(self) -> None:
         pass
 
     def _open(
-        self, path: str, headers: dict[str, str], method: str = "GET"
-    ) -> http.client.HTTPResponse:
-        request = urllib.request.Request(self.label + quote(path), headers=headers, method=method)
-        response: http.client.HTTPResponse = self._opener.open(request, timeout=_TIMEOUT_S)
-        return response
-
-    def _chunks(self, response: http.client.HTTPResponse, path: str) -> Iterator[bytes]:
-        with _naming_errors(self, path), response:
-            while chunk := response.read1(_CHUNK_BYTES):
-                yield chunk
+        self, path: str, method: str = "GET", headers: dict[str, str] | None = None
+    ) -> Response:
+        address = self.label + quote(path)
+        return open_url(address, _TIMEOUT_S, method, headers, None, self._authorization, self.label)
 
 
 class _Ftp:
@@ -140,10 +128,14 @@ class _Ftp:
             ftp.cwd(self._root + folder)
             with suppress(ftplib.error_perm):
                 kinds = {name: facts.get("type", "").lower() for name, facts in ftp.mlsd()}
-                return [n + "/" * (k == "dir") for n, k in kinds.items() if k in ("file", "dir")]
+                return [
+                    n + ("/" if k == "dir" else "")
+                    for n, k in kinds.items()
+                    if k in ("file", "dir")
+                ]
             # An old server only lists names, and a folder is what can be entered.
             names = [name.rpartition("/")[2] for name in ftp.nlst()]
-            return [name + "/" * self._is_folder(ftp, folder + name) for name in names]
+            return [name + ("/" if self._is_folder(ftp, folder + name) else "") for name in names]
 
     def get(self, path: str, start: int) -> Transfer:
         with _naming_errors(self, path):

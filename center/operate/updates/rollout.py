@@ -9,6 +9,9 @@ from center.documents.stations import StationStatus
 from center.store.commands import CHANGED, Rollout, StoredCommand
 from center.store.store import Store
 from common.errors import UsageError
+from common.messages.command_answers import CommandAnswer
+from common.messages.message import Message
+from common.messages.station_alarms import StationAlarm
 from common.utc import SECOND_NS, from_iso, to_ns
 from common.wire import CommandKind, CommandProgress
 
@@ -40,7 +43,7 @@ def begin(
         for order in store.commands.open():
             if order.action is CommandKind.UPDATE and order.station in codes:
                 store.commands.advance(
-                    order.number, CommandProgress.CANCELLED, "a newer update", now_ns
+                    order.number, CommandProgress.CANCELLED, CommandAnswer.NEWER_UPDATE(), now_ns
                 )
         rollout = store.commands.add_rollout(name, package.payload, first, soak_s, now_ns)
         for code in codes:
@@ -49,7 +52,7 @@ def begin(
     return rollout
 
 
-def halt(store: Store, why: str, now_ns: int) -> bool:
+def halt(store: Store, why: Message, now_ns: int) -> bool:
     """Returns whether one was under way. A station that is on trial finishes by itself."""
     with store.transaction():
         last = store.commands.last_rollout()
@@ -57,7 +60,7 @@ def halt(store: Store, why: str, now_ns: int) -> bool:
             return False
         for order in (open_ones := [order for order in last[1] if not order.progress.is_over]):
             store.commands.advance(
-                order.number, CommandProgress.CANCELLED, "the update is halted", now_ns
+                order.number, CommandProgress.CANCELLED, CommandAnswer.UPDATE_HALTED(), now_ns
             )
         if open_ones:
             store.commands.halt(last[0].id, why)
@@ -71,7 +74,9 @@ def advance(store: Store, stations: Mapping[str, StationStatus], now_ns: int) ->
     rollout, orders = last
     for order in orders:
         if order.progress in (CommandProgress.FAILED, CommandProgress.REVERTED):
-            halt(store, f"{order.station}: {order.text}", now_ns)
+            halt(
+                store, CommandAnswer.AT_STATION(station=order.station, why=order.text or ""), now_ns
+            )
             return
     done = sorted(
         (o for o in orders if o.progress is CommandProgress.DONE), key=lambda o: o.changed_ns
@@ -79,15 +84,20 @@ def advance(store: Store, stations: Mapping[str, StationStatus], now_ns: int) ->
     for order in done[: rollout.first]:
         is_heard = now_ns > order.changed_ns + _SETTLING_NS
         if is_heard and (fault := _fault_of(stations[order.station], rollout.release)):
-            halt(store, f"{order.station}: {fault}", now_ns)
+            halt(store, CommandAnswer.AT_STATION(station=order.station, why=fault), now_ns)
             return
     recent = store.events.summaries(False, -1, now_ns - _AFTER_SHAKING_NS)
     is_shaken = any(e.state is EventState.OPEN or (e.max_intensity or 0) >= 2.5 for e in recent)
     chosen = [] if is_shaken else _next_batch(rollout, orders, done, stations, now_ns)
-    steps = dict.fromkeys(chosen, (CommandProgress.QUEUED, ""))
+    steps: dict[StoredCommand, tuple[CommandProgress, Message | None]]
+    steps = dict.fromkeys(chosen, (CommandProgress.QUEUED, None))
     for order in (o for o in orders if o.progress is CommandProgress.HELD and o not in steps):
-        why = "it waits for the stations before it" if stations[order.station].online else "offline"
-        why = "it waits until an hour after strong shaking" if is_shaken else why
+        why = (
+            CommandAnswer.WAITS_FOR_OTHERS()
+            if stations[order.station].online
+            else StationAlarm.OFFLINE()
+        )
+        why = CommandAnswer.WAITS_AFTER_SHAKING() if is_shaken else why
         steps |= {order: (CommandProgress.HELD, why)} if why != order.text else {}
     if steps:
         with store.transaction():
@@ -97,15 +107,15 @@ def advance(store: Store, stations: Mapping[str, StationStatus], now_ns: int) ->
             store.count(CHANGED)
 
 
-def _fault_of(station: StationStatus, release: str) -> str | None:
+def _fault_of(station: StationStatus, release: str) -> Message | None:
     """Of one that has taken the update. One that is silent holds it up, and halts nothing."""
     if not (station.online and station.last_seen):
         return None
     if station.version != release:
-        return "it no longer runs the update"
+        return CommandAnswer.UPDATE_NOT_RUNNING()
     sampled_ns = from_iso(station.last_sample) if station.last_sample else 0
     if station.flash_ok is False or from_iso(station.last_seen) - sampled_ns > _SETTLING_NS:
-        return "it no longer records"
+        return CommandAnswer.NOT_RECORDING()
     return None
 
 

@@ -6,12 +6,13 @@ from center.documents.stations import (
     ArrayStatus,
     Service,
     StationStatus,
+    alarm_key,
     current_alarms,
-    without_numbers,
 )
 from center.store.history import HealthSample
 from center.store.intervals import CENTER, IntervalKind
 from center.store.store import Store
+from common.messages.center_alarms import CenterAlarm
 from common.utc import SECOND_NS, from_iso, to_iso
 
 SAMPLE_SPACING_S = 600
@@ -44,12 +45,12 @@ class HealthRecorder:
             ]
             intervals += [(s.station, IntervalKind.FAULTY) for s in linked if s.dead_channels]
             for at in range(0, len(intervals), _AT_ONCE):
-                time.sleep(_PAUSE_S * bool(at))
+                time.sleep(_PAUSE_S if at else 0.0)
                 with store.transaction():
                     for code, kind in intervals[at : at + _AT_ONCE]:
                         store.intervals.add(code, kind, before_s, now_s)
         if now_s > self._started_s + _OUTAGE_SHOWN_S:
-            store.note_trouble(_OUTAGE, None)
+            store.set_alarm(_OUTAGE, None)
         if due := {s.station: _sample(s) for s in stations if self._is_due(s, now_s)}:
             store.history.add(now_s, due)
 
@@ -60,14 +61,14 @@ class HealthRecorder:
         )
         if now_s - last_s > _LONGEST_STEP_S:
             since, until = (f"{to_iso(s * SECOND_NS)[:16]}Z" for s in (last_s, now_s))
-            self._store.note_trouble(_OUTAGE, f"the center was down from {since} to {until}")
+            self._store.set_alarm(_OUTAGE, CenterAlarm.WAS_DOWN(since=since, until=until))
 
     def _is_due(self, station: StationStatus, now_s: int) -> bool:
-        needs = tuple(map(without_numbers, current_alarms(station)))
+        alarms = tuple(map(alarm_key, current_alarms(station)))
         last_s, known = self._sampled.get(station.station, (0, ()))
-        if needs == known and 0 <= now_s - last_s < SAMPLE_SPACING_S:
+        if alarms == known and 0 <= now_s - last_s < SAMPLE_SPACING_S:
             return False
-        self._sampled[station.station] = now_s, needs
+        self._sampled[station.station] = now_s, alarms
         return True
 
 

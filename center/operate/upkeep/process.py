@@ -22,6 +22,7 @@ from center.store.array_status import array_status
 from center.store.drill_folder import begin_drill, current_drill, end_drill, has_real_earthquake
 from center.store.store import Store
 from common.errors import YureError, cause
+from common.messages.message import phrase
 from common.utc import Clock
 
 log = logging.getLogger(__name__)
@@ -34,19 +35,19 @@ class Drills:
         self._store = store
         self._player: tuple[int, subprocess.Popen[bytes]] | None = None
         if (plan := current_drill(store.folder)) and plan.has_begun:
-            end_drill(store.folder, "the center was stopped")
+            end_drill(store.folder, phrase("the center was stopped"))
 
     def turn(self) -> None:
         folder = self._store.folder
         plan = current_drill(folder)
         if plan and not plan.ending and has_real_earthquake(self._store, plan):
-            end_drill(folder, "a real earthquake came", plan.made_ns)
+            end_drill(folder, phrase("a real earthquake came"), plan.made_ns)
         if self._player:
             made_ns, player = self._player
             if player.poll() is not None or not plan or plan.ending or plan.made_ns != made_ns:
                 player.kill()
                 player.communicate()
-                end_drill(folder, "its process failed; the center's log says why", made_ns)
+                end_drill(folder, phrase("its process failed; the center's log says why"), made_ns)
                 self._player = None
         elif plan and not (plan.has_begun or plan.ending) and (plan := begin_drill(folder)):
             player = subprocess.Popen(process_command("drill", folder), stdin=subprocess.PIPE)
@@ -56,7 +57,7 @@ class Drills:
 def run_upkeep(folder: Path, settings: CenterSettings, clock: Clock, stop: threading.Event) -> None:
     threading.Thread(target=_keep_expiring, args=(folder, settings, clock), daemon=True).start()
     products = [publications(folder, settings)]
-    products += [reports(folder, settings)] * settings.reports.automatic
+    products += [reports(folder, settings)] if settings.reports.automatic else []
     schedulers = start_schedulers(folder, products, stop)
     with Store(folder) as store:
         watch, drills = HealthRecorder(store), Drills(store)

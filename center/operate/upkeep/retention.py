@@ -48,7 +48,7 @@ def _is_untouched(path: Path) -> bool:
     for file in (path, path.with_name(f"{path.name}-wal")):
         with suppress(FileNotFoundError):
             status = file.stat()
-            written_s = max(written_s, status.st_mtime * bool(status.st_size))
+            written_s = max(written_s, status.st_mtime if status.st_size else 0.0)
     return 0 < written_s < time.time() - DAY_S
 
 

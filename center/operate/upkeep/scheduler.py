@@ -12,10 +12,12 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from center.documents.events import EventState, EventSummary
-from center.errors import StoreError
+from center.processes.loop import run_loop
 from center.processes.table import process_command
 from center.products.automatic import Product
 from center.store.store import Store
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message
 
 log = logging.getLogger(__name__)
 
@@ -92,30 +94,27 @@ def start_schedulers(
 
 
 def _run_scheduler(folder: Path, product: Product, busy: set[str], stop: threading.Event) -> None:
+    def turn(_: float) -> None:
+        busy.discard(product.role)
+        while not stop.is_set() and (summary := scheduler.due(time.monotonic(), bool(busy))):
+            busy.add(product.role)
+            failure = _make(store, product.role, summary, stop)
+            busy.discard(product.role)
+            scheduler.finished(summary, time.monotonic(), failure is not None)
+            if failure and not stop.is_set():
+                log.error("%s", failure)
+            store.set_alarm(product.role, failure)
+
     with Store(folder) as store:
-        scheduler, trouble = ProductScheduler(store, product), None
-        while not stop.is_set():
-            try:
-                busy.discard(product.role)
-                if summary := scheduler.due(time.monotonic(), bool(busy)):
-                    busy.add(product.role)
-                    failure = _make(store, product.role, summary, stop)
-                    scheduler.finished(summary, time.monotonic(), failure is not None)
-                    if failure and not stop.is_set():
-                        log.error("%s", failure)
-                    store.note_trouble(product.role, failure)
-                    continue
-            except (StoreError, OSError) as error:
-                if str(error) != trouble:
-                    log.error("each %s waits: %s", product.role, trouble := str(error))
-            time.sleep(_TURN_S)
+        scheduler = ProductScheduler(store, product)
+        run_loop(turn, f"each {product.role}", _TURN_S, stop, beats=False)
 
 
-def _make(store: Store, role: str, summary: EventSummary, stop: threading.Event) -> str | None:
+def _make(store: Store, role: str, summary: EventSummary, stop: threading.Event) -> Message | None:
     """Why it failed. That of an open event gives way once the event is final."""
     folder, event = store.folder, summary.id
     if shutil.disk_usage(folder).free < _LEAST_FREE_BYTES:
-        return f"event {event} gets no {role} while under 1 GiB is free; the samples need it"
+        return CenterAlarm.PRODUCT_LACKS_SPACE(event=event, product=role)
     deadline_s = time.monotonic() + _LONGEST_S
     with subprocess.Popen(process_command(role, folder, event), stdin=subprocess.PIPE) as maker:
         while maker.poll() is None:
@@ -125,5 +124,4 @@ def _make(store: Store, role: str, summary: EventSummary, stop: threading.Event)
                 maker.kill()
                 return None
             time.sleep(0.1)
-    failure = f"the {role} of event {event} failed, and is tried again in ten minutes"
-    return failure if maker.returncode else None
+    return CenterAlarm.PRODUCT_FAILED(product=role, event=event) if maker.returncode else None

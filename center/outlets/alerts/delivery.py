@@ -20,6 +20,8 @@ from center.settings import CenterSettings
 from center.store.store import Store
 from common.errors import YureError
 from common.files import try_exclusive
+from common.messages.center_alarms import CenterAlarm, DeliveryError
+from common.messages.message import Message, message_of
 from common.utc import DAY_NS, SECOND_NS, Clock
 
 log = logging.getLogger(__name__)
@@ -37,8 +39,8 @@ def lock_path(folder: Path) -> Path:
 
 class _Route(msgspec.Struct):
     recipient: Recipient
-    mistake: str | None
-    sending: tuple[int, Future[str | None]] | None = None
+    mistake: Message | None
+    sending: tuple[int, Future[Message | None]] | None = None
     retry_s: float = _FIRST_RETRY_S
     retry_at_s: float = 0.0
     newest: int = 0
@@ -70,18 +72,18 @@ class Delivery:
             outbox.expire(self._now_ns() - _LIFE_NS, self._now_ns())
         for key in waiting.keys() - self._routes.keys():
             log.warning("an alert is given up, as its address is no longer in the rules")
-            outbox.abandon(key, "its address is no longer in the rules")
+            outbox.abandon(key, DeliveryError.ADDRESS_REMOVED())
         for key, route in self._routes.items():
             is_due = now_s >= route.retry_at_s or waiting.get(key, 0) > route.newest
             if key in waiting and is_due and not route.sending and (queued := outbox.next_for(key)):
-                course = (
-                    self._standby.course(key, queued, now_s)
+                decision = (
+                    self._standby.decision(key, queued, now_s)
                     if self._standby
                     else StandbyDecision.SEND
                 )
-                if course is StandbyDecision.LEAVE:
+                if decision is StandbyDecision.LEAVE:
                     outbox.leave(queued.id)
-                if course is not StandbyDecision.SEND:
+                if decision is not StandbyDecision.SEND:
                     continue
                 route.newest, alert = waiting[key], queued.alert
                 is_late = self._now_ns() - (alert.shaken_ns or queued.made_ns) > _LATE_NS
@@ -92,7 +94,7 @@ class Delivery:
                 )
                 threading.Thread(target=_try, args=(job, route.sending[1]), daemon=True).start()
         if self._has_news:
-            self._note_troubles()
+            self._set_alarms()
 
     def _now_ns(self) -> int:
         """In array time, as alerts are dated. A store that cannot be read stops none of them."""
@@ -100,30 +102,30 @@ class Delivery:
             self._center_ahead_s = self._store.clocks.center_ahead_s()
         return self._clock.now_ns() - self._center_ahead_s * SECOND_NS
 
-    def _finish(self, route: _Route, alert: int, error: str | None, now_s: float) -> None:
+    def _finish(self, route: _Route, alert: int, error: Message | None, now_s: float) -> None:
         self._store.outbox.note_attempt(alert, error)
         if error and route.retry_s == _FIRST_RETRY_S:
             log.error("an alert to %s failed, and is tried again: %s", route.recipient.label, error)
         route.sending, self._has_news = None, True
-        route.retry_at_s = now_s + route.retry_s * bool(error)
+        route.retry_at_s = now_s + (route.retry_s if error else 0.0)
         route.retry_s = min(2 * route.retry_s, _LONGEST_RETRY_S) if error else _FIRST_RETRY_S
 
-    def _note_troubles(self) -> None:
+    def _set_alarms(self) -> None:
         failing = self._store.outbox.failing()
         for key, route in self._routes.items():
             error = route.mistake or failing.get(key)
-            text = error and f"alerts to {route.recipient.label} fail: {error}"
-            self._store.note_trouble(f"alerts {key}", text)
+            alarm = error and CenterAlarm.ALERTS_FAIL(recipient=route.recipient.label, why=error)
+            self._store.set_alarm(f"alerts {key}", alarm)
         self._has_news = False
 
 
-def _try(job: Callable[[], None], result: Future[str | None]) -> None:
+def _try(job: Callable[[], None], result: Future[Message | None]) -> None:
     try:
         job()
     except YureError as error:
-        result.set_result(str(error))
+        result.set_result(message_of(error))
     except Exception as error:  # noqa: BLE001 - a plugin's fault must not stop the other alerts
-        result.set_result(f"its sender failed with {type(error).__name__}")
+        result.set_result(DeliveryError.SENDER_FAILED(kind=type(error).__name__))
     else:
         result.set_result(None)
 
@@ -132,14 +134,14 @@ def deliver_once(store: Store, settings: CenterSettings, clock: Clock, alerts: l
     """Until each of these has been tried, by the running center or else from here."""
     deadline_s = time.monotonic() + _PATIENCE_S
     with try_exclusive(lock_path(store.folder)) as is_ours:
-        post = Delivery(store, settings, clock) if is_ours else None
+        delivery = Delivery(store, settings, clock) if is_ours else None
         while time.monotonic() < deadline_s:
-            if post:
-                post.turn(time.monotonic())
+            if delivery:
+                delivery.turn(time.monotonic())
             entries = store.outbox.entries(len(alerts) + 1000)
             is_untried = any(
                 e.number in alerts and e.state == "waiting" and not e.attempts for e in entries
             )
-            if not (is_untried or (post and post.is_busy)):
+            if not (is_untried or (delivery and delivery.is_busy)):
                 return
             time.sleep(0.05)

@@ -1,17 +1,18 @@
 """Tells of faults that have stood for a while, and of their end, in one alert for all."""
 
-from center.documents.stations import ArrayStatus, current_alarms, without_numbers
+from center.documents.stations import ArrayStatus, alarm_key, current_alarms
 from center.outlets.alerts.messages import AlertWriter
 from center.outlets.alerts.notifier import queue_alert
 from center.recipients import RecipientKind, recipients_of
 from center.settings import CenterSettings
 from center.store.store import Store
+from common.messages.message import Message
 from common.utc import from_iso
 
 _SUBJECT = "faults"
 _GATHERING_SHARE = 0.2  # of alerts.fault_after_s, so that stations that fail together are told so
 
-Faults = dict[str, tuple[str, str]]  # the station, empty for the center, and the words
+Faults = dict[str, tuple[str, Message]]  # the station, empty for the center, and the alarm
 
 
 class FaultNotifier:
@@ -33,9 +34,9 @@ class FaultNotifier:
 
     def look(self, status: ArrayStatus, now_s: float) -> None:
         started_s = self._started_s = now_s if self._started_s is None else self._started_s
-        pairs = [("", alarm) for alarm in status.alarms]
-        pairs += [(s.station, need) for s in status.stations for need in current_alarms(s)]
-        present: Faults = {f"{code} {without_numbers(text)}": (code, text) for code, text in pairs}
+        pairs = [("", alarm) for alarm in status.alarm_codes]
+        pairs += [(s.station, alarm) for s in status.stations for alarm in current_alarms(s)]
+        present: Faults = {f"{code} {alarm_key(alarm)}": (code, alarm) for code, alarm in pairs}
         self._since_s = {key: self._since_s.get(key, now_s) for key in present}
         self._seen_s = {k: s for k, s in self._seen_s.items() if now_s - s <= self._after_s}
         self._seen_s |= dict.fromkeys(present, now_s)

@@ -18,6 +18,7 @@ from center.settings import CenterSettings
 from center.store.outbox import AlertMessage
 from common.command import printable
 from common.intensity import official_intensity
+from common.messages.message import Message
 from common.utc import SECOND_NS, from_iso, to_iso
 
 _LISTED = 20
@@ -118,13 +119,17 @@ class AlertWriter:
         }.get(news)
         label = formatting.SOURCE_LABELS.get(event.source) if event.source else None
         lines = [
-            _("THIS IS A DRILL. There is no earthquake.") * (event.source is DataSource.DRILL),
+            _("THIS IS A DRILL. There is no earthquake.")
+            if event.source is DataSource.DRILL
+            else "",
             call_out and _("Call-out: {}", call_out),
             _("First trigger: {}", _.moment(event.first_trigger)),
             _("This is the later part of event {}, which was split.", split_from)
-            * bool(split_from),
+            if split_from
+            else "",
             _("The ground may still be shaking, so values may rise.")
-            * (event.state == "open" and event.confirmed),
+            if event.state == "open" and event.confirmed
+            else "",
         ]
         if source := event.hypocentre:
             lines.append(_("Hypocentre: {}", _.source(source)))
@@ -140,7 +145,7 @@ class AlertWriter:
         mode = _MODES.get(event.source or DataSource.SENSORS, "REAL")
         is_urgent = news in (News.FIRST, News.RISE, News.SILENT)
         return self._alert(
-            [label and _.message(label), stage],
+            [label and _(label), stage],
             f"{headline}: {call_out}" if call_out else headline,
             lines,
             f"events/{event.id}",
@@ -189,7 +194,7 @@ class AlertWriter:
         label = formatting.SOURCE_LABELS.get(event.source) if event.source else None
         words = _.shindo(top.intensity_class), _place(top, names)
         return self._alert(
-            [label and _.message(label)],
+            [label and _(label)],
             _("Unconfirmed shaking of intensity {} at {}", *words),
             lines,
             f"events/{event.id}",
@@ -225,7 +230,7 @@ class AlertWriter:
             )
             lines += [
                 _("Hypocentre: {}", _.estimate(q))
-                + f", M ±{q.magnitude_sigma or 0:.1f}" * bool(q.magnitude_sigma)
+                + (f", M ±{q.magnitude_sigma or 0:.1f}" if q.magnitude_sigma else "")
                 for q in filter(None, [warning.earthquake])
             ]
         values = [f"{_.shindo(t.intensity_class)} {t.target}, {due(t)}" for t in targets]
@@ -235,7 +240,7 @@ class AlertWriter:
         kind, rows = "cancel" if is_cancelled else "warning", [*map(self._target_line, targets)]
         document = {"kind": "warning", "news": news, "source": frame.source}
         return self._alert(
-            [label and _.message(label), _("Warning"), _("Stronger") * (news is News.RISE)],
+            [label and _(label), _("Warning"), _("Stronger") if news is News.RISE else ""],
             f"{headline}: {call_out}" if call_out else headline,
             lines,
             "live",
@@ -283,12 +288,12 @@ class AlertWriter:
         return self._alert([], title, lines, "", document | more)
 
     def faults(
-        self, standing: Sequence[tuple[str, str, bool]], cleared: Sequence[tuple[str, str]]
+        self, standing: Sequence[tuple[str, Message, bool]], cleared: Sequence[tuple[str, Message]]
     ) -> AlertMessage:
         """Each is a station, empty for the center, and its fault; and whether that is new."""
         _ = self._
 
-        def line(station: str, fault: str) -> str:
+        def line(station: str, fault: Message) -> str:
             return f"{station or _('The center')}: {_.message(fault)}"
 
         new, old = ([line(*f[:2]) for f in standing if f[2] is is_new] for is_new in (True, False))
@@ -298,9 +303,13 @@ class AlertWriter:
         document = {
             "kind": "faults",
             "faults": [
-                {"station": s or None, "fault": text, "new": new} for s, text, new in standing
+                {"station": s or None, "fault": str(fault), "fault_code": fault, "new": new}
+                for s, fault, new in standing
             ],
-            "cleared": [{"station": s or None, "fault": text} for s, text in cleared],
+            "cleared": [
+                {"station": s or None, "fault": str(fault), "fault_code": fault}
+                for s, fault in cleared
+            ],
         }
         news = new[0] if new else f"{_('Cleared:')} {line(*cleared[0])}"
         return self._alert([], f"{headline} ({news})", lines, "", document)
@@ -328,7 +337,7 @@ class AlertWriter:
         return replace(alert, title=f"[{self._('Delayed')}] {alert.title}")
 
     def _listed(self, head: str, lines: list[str]) -> list[str]:
-        more = [self._("and {} more", len(lines) - _LISTED)] * (len(lines) > _LISTED)
+        more = [self._("and {} more", len(lines) - _LISTED)] if len(lines) > _LISTED else []
         return [head, *(f"- {line}" for line in (*lines[:_LISTED], *more))] if lines else []
 
     def _alert(

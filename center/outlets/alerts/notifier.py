@@ -34,7 +34,7 @@ def queue_alert(
 ) -> None:
     """Both or neither, so that a crash loses none and repeats none."""
     with store.outbox.transaction():
-        store.outbox.post(recipient.key, recipient.label, subject, alert, now_ns)
+        store.outbox.add(recipient.key, recipient.label, subject, alert, now_ns)
         store.outbox.put_told(recipient.key, subject, told)
 
 

@@ -85,7 +85,7 @@ class Alerts:
             self.post.turn(now_s)
         if is_slow:
             self._slow_at_s = now_s + _SLOW_TURN_S
-            store.note_trouble("rules", idle_rules(self._settings, store.stations.groups()))
+            store.set_alarm("rules", idle_rules(self._settings, store.stations.groups()))
             if self._faults.has_recipients:
                 self._faults.look(array_status(store, self._settings, self._clock.now_ns()), now_s)
         if now_s >= self._forget_at_s:

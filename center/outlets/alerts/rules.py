@@ -19,6 +19,8 @@ from center.documents.events import (
 from center.documents.records import Status
 from center.outlets.alerts.messages import News
 from center.settings import CenterSettings, Rule
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message
 
 
 class LastAlert(msgspec.Struct, frozen=True):
@@ -148,16 +150,16 @@ def agency_news(
     return rule, LastAlert(rank_of(observed), max(level, rank_of(rule.intensity)), magnitude=size)
 
 
-def idle_rules(settings: CenterSettings, groups: Mapping[str, Sequence[str]]) -> str | None:
+def idle_rules(settings: CenterSettings, groups: Mapping[str, Sequence[str]]) -> Message | None:
     """Why some rule can never be met."""
     rules, known = settings.alerts.rules, {group for own in groups.values() for group in own}
     if unknown := sorted({group for rule in rules for group in rule.groups} - known):
-        return f"an alert rule names the group {unknown[0]}, which no station is in"
+        return CenterAlarm.RULE_GROUP_EMPTY(group=unknown[0])
     if any(rule.agency for rule in rules) and not settings.agency.areas:
-        return "an alert rule has agency = true, and agency.areas is empty"
+        return CenterAlarm.RULE_WITHOUT_AREAS()
     if any(rule.early for rule in rules) and not settings.early.enabled:
-        return "an alert rule has early = true, and early.enabled is false"
+        return CenterAlarm.RULE_WITHOUT_EARLY()
     targets = {target.name for target in settings.early.targets}
     if unknown := sorted({name for rule in rules for name in rule.targets} - targets):
-        return f"an alert rule names the target {unknown[0]}, which early.targets lacks"
+        return CenterAlarm.RULE_TARGET_UNKNOWN(target=unknown[0])
     return None

@@ -60,7 +60,7 @@ class Standby:
             else:
                 log.info("the alerts are the primary's again")
 
-    def course(self, recipient: str, queued: QueuedAlert, now_s: float) -> StandbyDecision:
+    def decision(self, recipient: str, queued: QueuedAlert, now_s: float) -> StandbyDecision:
         theirs, document = self._heard[0], queued.alert.document
         is_shared = document.get("kind") in _SHARED_KINDS and not document.get("drill")
         if (

@@ -12,15 +12,18 @@ import msgspec
 import requests
 import serial
 
+from center.http_client import open_url
 from center.recipients import Recipient, RecipientKind
 from center.store.outbox import AlertMessage
 from common.errors import YureError, cause
+from common.messages.center_alarms import DeliveryError
+from common.messages.message import Message, message_of, verbatim
 
 _TIMEOUT_S = 15.0
 _USUAL_BAUD = 9600
 
 
-class _Complaints(logging.Handler):
+class _LastWarning(logging.Handler):
     """Apprise tells only its log why it failed."""
 
     def __init__(self) -> None:
@@ -28,15 +31,15 @@ class _Complaints(logging.Handler):
         self.of_thread = threading.local()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.of_thread.last = record.getMessage()
+        self.of_thread.last = verbatim(record.getMessage()[:200])
 
 
-_complaints = _Complaints()
-logging.getLogger("apprise").addHandler(_complaints)
+_apprise_log = _LastWarning()
+logging.getLogger("apprise").addHandler(_apprise_log)
 logging.getLogger("apprise").propagate = False  # its lines may hold addresses
 
 
-def mistake_in(recipient: Recipient) -> str | None:
+def mistake_in(recipient: Recipient) -> Message | None:
     """Why nothing can ever be sent there."""
     try:
         if recipient.kind is RecipientKind.APPRISE:
@@ -44,11 +47,11 @@ def mistake_in(recipient: Recipient) -> str | None:
         elif (parts := urlsplit(recipient.address)).scheme == "serial":
             _line(recipient)
         elif not parts.hostname or (parts.port is None and parts.scheme == "tcp"):
-            return "it needs a host, and tcp:// a port"
+            return DeliveryError.ADDRESS_WITHOUT_HOST()
     except YureError as error:
-        return str(error)
+        return message_of(error)
     except ValueError:
-        return "the address cannot be read"
+        return DeliveryError.ADDRESS_UNREADABLE()
     return None
 
 
@@ -60,9 +63,9 @@ def send_alert(
         raise YureError(mistake)
     if recipient.kind is RecipientKind.WEBHOOK:
         more = {"number": number, "title": alert.title, "text": alert.body, "delayed": is_late}
-        _delivery(recipient, msgspec.json.encode(alert.document | more))
+        _post_webhook(recipient, msgspec.json.encode(alert.document | more))
     elif recipient.kind is RecipientKind.TELEGRAM:
-        _wire(recipient, alert.telegram.encode("ascii", "replace"))
+        _send_telegram(recipient, alert.telegram.encode("ascii", "replace"))
     else:
         has_map = alert.attachment and (folder / alert.attachment).is_file()
         _notify(recipient, alert, folder / str(alert.attachment) if has_map else None)
@@ -73,12 +76,12 @@ def _service(recipient: Recipient) -> apprise.Apprise:
         asset=apprise.AppriseAsset(async_mode=False, app_id="yure", app_desc="yure")
     )
     if not service.add(recipient.address):
-        raise YureError("Apprise does not know this address")
+        raise YureError(DeliveryError.ADDRESS_UNKNOWN())
     return service
 
 
 def _notify(recipient: Recipient, alert: AlertMessage, picture: Path | None) -> None:
-    _complaints.of_thread.last = "it was not taken"
+    _apprise_log.of_thread.last = DeliveryError.NOT_TAKEN()
     is_taken = _service(recipient).notify(
         title=alert.title,
         body=alert.body,
@@ -87,39 +90,31 @@ def _notify(recipient: Recipient, alert: AlertMessage, picture: Path | None) -> 
         attach=str(picture.absolute()) if picture else None,
     )
     if not is_taken:
-        raise YureError(_complaints.of_thread.last[:200])
+        raise YureError(_apprise_log.of_thread.last)
 
 
-def _delivery(recipient: Recipient, data: bytes) -> None:
+def _post_webhook(recipient: Recipient, data: bytes) -> None:
     headers = {"Content-Type": "application/json"}
     try:
-        # A redirect would turn it into a GET, which succeeds and tells nobody.
-        with requests.post(
-            recipient.address,
-            data,
-            headers=headers,
-            timeout=_TIMEOUT_S,
-            allow_redirects=False,
-            stream=True,
-        ) as response:
+        with open_url(recipient.address, _TIMEOUT_S, "POST", headers, data) as response:
             if not 200 <= response.status_code < 300:
-                raise YureError(f"it answered {response.status_code}")
+                raise YureError(DeliveryError.HTTP_STATUS(status=response.status_code))
     except requests.Timeout:
-        raise YureError("it does not answer") from None
+        raise YureError(DeliveryError.NO_ANSWER()) from None
     except requests.exceptions.SSLError:
-        raise YureError("its certificate is not trusted") from None
+        raise YureError(DeliveryError.UNTRUSTED()) from None
     except requests.RequestException:
-        raise YureError("it cannot be reached") from None
+        raise YureError(DeliveryError.UNREACHABLE()) from None
 
 
 def _line(recipient: Recipient) -> tuple[str, int]:
     parts = urlsplit(recipient.address)
     if parts.netloc or not parts.path:
-        raise YureError("write it as serial:///dev/ttyS0?baud=9600")
+        raise YureError(DeliveryError.ADDRESS_NOT_SERIAL())
     return parts.path, int(parse_qs(parts.query).get("baud", [str(_USUAL_BAUD)])[0])
 
 
-def _wire(recipient: Recipient, data: bytes) -> None:
+def _send_telegram(recipient: Recipient, data: bytes) -> None:
     parts = urlsplit(recipient.address)
     try:
         if parts.scheme == "tcp":

@@ -9,6 +9,7 @@ from typing import Any
 import msgspec
 
 from center.formats.stationxml import ChannelId
+from center.formats.text import decode
 from center.geo import KM_PER_DEGREE, Position, distance_km
 from common.utc import LATEST_NS, from_iso
 
@@ -87,7 +88,7 @@ def parse_query(
     parameters: Sequence[Parameter], pairs: Iterable[tuple[str, str]], body: bytes | None = None
 ) -> Query:
     given, lines = list(pairs), list[tuple[int, list[str]]]()
-    for number, line in enumerate((body or b"").decode("utf-8-sig", "replace").splitlines(), 1):
+    for number, line in enumerate(decode(body or b"").splitlines(), 1):
         name, equals, text = line.partition("=")
         if equals:
             given.append((name.strip(), text))

@@ -8,6 +8,7 @@ import zmq
 from center.outlets.partner.messages import Kind, PartnerError, Question, decode, encode
 from center.settings import KEY_FILE, PartnerSection
 from common.keys import load_key
+from common.messages.center_alarms import CenterAlarm
 
 _LARGEST_ANSWER_BYTES = 64 * 2**20
 
@@ -31,7 +32,7 @@ class PartnerClient:
         if not socket.poll(round(1000 * self._patience_s)):
             socket.close(linger=0)
             self._socket = None
-            raise PartnerError(f"it does not answer at {self._partner.address}")
+            raise PartnerError(CenterAlarm.PARTNER_SILENT(address=self._partner.address))
         return decode(socket.recv(), kind)
 
     def _connect(self) -> zmq.Socket[bytes]:

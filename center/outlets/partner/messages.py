@@ -35,7 +35,7 @@ Question = AskStatus | AskStations | AskRecords | AskBlocks
 
 class PartnerStatus(msgspec.Struct, frozen=True):
     role: str
-    troubles: list[str]
+    troubles: list[str]  # its processes' alarms, in English, as the other center may be older
     online: int  # stations
     recipients: list[str]  # a digest of each that it reaches, with the rules that name it
     has_waiting: bool  # an alert has not left yet
@@ -66,7 +66,7 @@ def encode(message: object) -> bytes:
 
 
 def decode(frame: bytes, kind: type[Kind]) -> Kind:
-    """An answer that is plain text is a complaint."""
+    """An answer that is plain text is an error."""
     if frame[:1] != VERSION:
         raise PartnerError("it speaks another version; upgrade yure at both")
     try:

@@ -8,16 +8,18 @@ import zmq
 
 from center.collect.curve_socket import KeyAuthenticator, listen
 from center.collect.stations.history import note_amendment
+from center.language.parsing import parse_sentence
 from center.outlets.partner import messages, responses
 from center.outlets.partner.client import PartnerClient
 from center.outlets.partner.messages import PartnerError
-from center.processes.heartbeat import beat
 from center.processes.loop import run_loop
 from center.settings import KEY_FILE, CenterSettings
 from center.store.stations import KEYS_CHANGED, Enrolment
 from center.store.store import Store
 from common.errors import YureError
 from common.keys import load_key
+from common.messages.center_alarms import CenterAlarm
+from common.messages.message import Message, message_of
 from common.utc import Clock
 
 log = logging.getLogger(__name__)
@@ -39,13 +41,17 @@ def run_partner(
         poller.register(server, zmq.POLLIN)
         watcher.start()
         with Store(folder) as store:
-            while not stop.is_set() and watcher.is_alive():
-                beat()
+
+            def turn(_: float) -> None:
+                if not (watcher.is_alive() or stop.is_set()):
+                    raise YureError("the watch on the other center has failed")
                 poller.poll(200)
                 gate.answer(lambda key, _: "partner" if key == settings.partner.key else None)
                 if server.poll(0):
                     asked = server.recv_multipart()[0]
                     server.send(messages.encode(_answer(store, settings, asked, clock.now_ns())))
+
+            run_loop(turn, "the answers to the other center", 0, stop)
     finally:
         context.destroy(linger=0)
 
@@ -74,25 +80,25 @@ def _watch(folder: Path, settings: CenterSettings, stop: threading.Event) -> Non
             nonlocal known, said
             try:
                 standing = line.ask(messages.AskStatus(), messages.PartnerStatus)
-                why = f"it is a {role} too" if standing.role == role else None
+                why = CenterAlarm.PARTNER_SAME_ROLE(role=role) if standing.role == role else None
                 if role == "standby" and not why:
                     roster = line.ask(messages.AskStations(known), messages.PartnerStations)
                     adopt(store, roster.stations)
                     known = roster.digest
-                    store.note_trouble("standby", unready(settings, standing))
-                why = why or next(iter(standing.troubles), None)
+                    store.set_alarm("standby", unready(settings, standing))
+                why = why or next(map(parse_sentence, standing.troubles), None)
             except PartnerError as error:
-                why = str(error)
+                why = message_of(error)
             if why != said:
                 log.warning("the other center: %s", (said := why) or "it is well")
-            store.note_trouble("partner", why and f"the other center is not well: {why}")
+            store.set_alarm("partner", why and CenterAlarm.PARTNER_UNWELL(why=why))
 
         run_loop(turn, "the watch on the other center", _LOOK_S, stop)
 
 
-def unready(settings: CenterSettings, primary: messages.PartnerStatus) -> str | None:
+def unready(settings: CenterSettings, primary: messages.PartnerStatus) -> Message | None:
     if primary.recipients and not settings.alerts.rules:
-        return "this standby has no alert rules, so it cannot stand in; give it the primary's"
+        return CenterAlarm.STANDBY_WITHOUT_RULES()
     return None
 
 

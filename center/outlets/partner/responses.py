@@ -8,7 +8,7 @@ import msgspec
 from center.documents.events import rank_of
 from center.errors import StoreError
 from center.outlets.partner import messages
-from center.processes.heartbeat import process_troubles
+from center.processes.heartbeat import process_alarms
 from center.recipients import Recipient, recipients_of
 from center.settings import CenterSettings, Rule
 from center.store.blocks import HOUR_S
@@ -33,7 +33,7 @@ def partner_status(store: Store, settings: CenterSettings, now_ns: int) -> messa
     failing, recipients = store.outbox.failing(), recipients_of(settings.alerts.rules)
     return messages.PartnerStatus(
         settings.partner.role,
-        process_troubles(store.folder),
+        list(map(str, process_alarms(store.folder))),
         store.stations.count_online(),
         [rules_digest(one, rules) for one, rules in recipients.items() if one.key not in failing],
         bool(store.outbox.recipients_waiting().keys() - failing.keys()),
@@ -49,7 +49,7 @@ def partner_status(store: Store, settings: CenterSettings, now_ns: int) -> messa
 def partner_stations(store: Store, known: str) -> messages.PartnerStations:
     with store.snapshot():
         digest = _digest(stations := store.stations.enrolments())
-    return messages.PartnerStations(digest, stations * (digest != known))
+    return messages.PartnerStations(digest, stations if digest != known else [])
 
 
 def records_of(store: Store, question: messages.AskRecords) -> messages.PartnerRecords:

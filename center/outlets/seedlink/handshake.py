@@ -219,7 +219,7 @@ class Handshake:
         if ends_ns and ends_ns[0] - start_ns > LONGEST_WINDOW_DAYS * DAY_NS:
             raise self._given_up("LIMIT", f"a window may span up to {LONGEST_WINDOW_DAYS} days")
         # Clients of version 3 drop the fraction, so their last second counts whole.
-        more_ns = SECOND_NS * (self.version == 3)
+        more_ns = SECOND_NS if self.version == 3 else 0
         end_ns = ends_ns[0] + more_ns if ends_ns else LATEST_NS
         if (
             self._offer.held_s(replace(subscription, start_ns=start_ns, end_ns=end_ns))

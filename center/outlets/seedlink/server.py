@@ -150,7 +150,7 @@ class _Client:
         admitted_s = time.monotonic()
         for packets in transfer(source, handshake.subscriptions, handshake.is_dialup, self._clock):
             self._line.sendall(b"".join(_framed(p, handshake.version) for p in packets or ()))
-            self._answer(handshake, _TURN_S * (packets is None))
+            self._answer(handshake, _TURN_S if packets is None else 0.0)
             if handshake.has_left:
                 return
             if time.monotonic() > admitted_s + _READMIT_S:

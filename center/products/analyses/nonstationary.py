@@ -37,7 +37,7 @@ def nonstationary(shaking: EventRecords) -> AnalysisResult:
     for n, component in enumerate(COMPONENTS):
         trace, chart = panels[2 * n : 2 * n + 2]
         trace.plot(time_s, traces_gal[n], color=INK, lw=0.4)
-        missing = " is missing" * bool(np.isnan(acc_gal[n]).all())
+        missing = " is missing" if np.isnan(acc_gal[n]).all() else ""
         trace.set(ylabel=f"{component}{missing or ', gal'}", ylim=(-peak_gal, peak_gal))
         trace.spines[["top", "right", "bottom"]].set_visible(False)
         trace.tick_params(bottom=False)

@@ -68,7 +68,7 @@ def ratios(
                 )
                 axes.plot(hz, mean[n], color=colour, label=COMPONENTS[n])
             axes.plot(hz, hv[is_shown], color=INK, ls="--", label="H/V" if surveys else None)
-            count = f"{len(events)} event{'s' * (len(events) > 1)}"
+            count = f"{len(events)} event{'s' if len(events) > 1 else ''}"
             axes.set(title=f"{shown(station, 18)}, {count}", xlim=_SHOWN_HZ)
             axes.set_ylabel("Ratio" * axes.get_subplotspec().is_first_col())  # type: ignore[union-attr]
     figure.legend(*panels[0].get_legend_handles_labels(), loc="upper right", ncols=3)

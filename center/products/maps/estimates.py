@@ -92,7 +92,9 @@ def _reasons(mapper: Mapper, method: MapMethod, places: Places, nearest_km: Floa
         why = f"no station is within {surface.reach_km:.3g} km"
     swapped_km = surface.nearest_km(SiteModel().places(places.lon, places.lat))
     seems_swapped = (np.abs(places.lon) <= 90) & (swapped_km < nearest_km / 10)
-    return [why + "; are latitude and longitude swapped?" * bool(is_so) for is_so in seems_swapped]
+    return [
+        why + ("; are latitude and longitude swapped?" if is_so else "") for is_so in seems_swapped
+    ]
 
 
 def validation(left_out: LeaveOneOut) -> Validation:

@@ -34,8 +34,10 @@ def distance_figure(mapper: Mapper, title: str) -> Figure | None:
         kind = "the fitted centre of shaking" if source.is_fitted else "the hypocentre 震源距離"
         origin = f"Distance from {kind}, km"
         caption = "It lies at {:.3f}, {:.3f}, ".format(*source.position)
-        caption += f"{'taken as ' * (source.depth_km is None)}{source.assumed_depth_km:g} km deep."
-        caption += " It is no located hypocentre." * source.is_fitted
+        caption += (
+            f"{'taken as ' if source.depth_km is None else ''}{source.assumed_depth_km:g} km deep."
+        )
+        caption += " It is no located hypocentre." if source.is_fitted else ""
     figure = new_figure(7.5, 5, title, caption)
     axes = figure.subplots()
     axes.set(xscale="log", xlabel=origin, ylabel="Intensity equivalent 計測震度相当値")

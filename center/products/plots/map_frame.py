@@ -99,7 +99,7 @@ class MapFrame:
             self.axes.scatter(x, y, size_pt**2, [CLASS_FILLS[n] for n in names], zorder=5, **look)  # type: ignore[arg-type]
             self._key("o", "white", "Station 観測点")
         for at, name in enumerate(names if has_room else ()):
-            text = "≥" * is_bound[at] + name
+            text = ("≥" if is_bound[at] else "") + name
             size = size_pt * (0.42 if is_bound[at] else 0.5)
             where = {"ha": "center", "va": "center_baseline", "zorder": 6, "clip_on": True}
             self.axes.text(x[at], y[at], text, size=size, color=CLASS_INKS[name], **where)  # type: ignore[arg-type]

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from center.compute.measures.motion import prepare, stretches
-from center.products.plots.scales import ticks
+from center.products.plots.svg_axes import Axis, Tick
 from center.products.plots.svg_paths import line_path
 from common.block import COMPONENTS, Floats
 
@@ -21,7 +21,7 @@ class Lane(msgspec.Struct, frozen=True):
 
 class Plot(msgspec.Struct, frozen=True):
     lanes: list[Lane]
-    ticks: list[tuple[float, str]]  # in seconds
+    ticks: list[Tick]  # in seconds
     left: int = _LEFT
     right: int = _LEFT + _COLUMNS
     lane_height: int = _LANE
@@ -31,10 +31,9 @@ def lay_out(acc_gal: Floats, rate_hz: float, first_s: float, window_s: tuple[flo
     """The first sample is at `first_s`. The three lanes share one scale."""
     motion = prepare(acc_gal, rate_hz)
     acc_gal = np.where(np.isfinite(acc_gal), motion.acc_gal, np.nan)
-    start_s, end_s = window_s
-    per_s = _COLUMNS / (end_s - start_s)
+    x = Axis(window_s, (_LEFT, _LEFT + _COLUMNS))
     times_s = first_s + np.arange(acc_gal.shape[1]) / rate_hz
-    columns = ((times_s - start_s) * per_s).astype(int).clip(0, _COLUMNS - 1)
+    columns = (x.place(times_s) - _LEFT).astype(int).clip(0, _COLUMNS - 1)
     firsts = np.flatnonzero(np.diff(columns, prepend=-1))
     per_gal = (_LANE / 2 - 2) / max(float(np.abs(motion.acc_gal).max()), 1e-9)
     lanes = []
@@ -54,8 +53,7 @@ def lay_out(acc_gal: Floats, rate_hz: float, first_s: float, window_s: tuple[flo
                 [(_LEFT + first, stop - first) for first, stop in stretches(is_missing)],
             )
         )
-    marks = [(round(_LEFT + (s - start_s) * per_s, 1), f"{s:g}") for s in ticks(start_s, end_s, 8)]
-    return Plot(lanes, [(x, text) for x, text in marks if x < _LEFT + _COLUMNS - 12])
+    return Plot(lanes, [tick for tick in x.ticks() if tick[0] < _LEFT + _COLUMNS - 12])
 
 
 def _path(xs: Floats, tops: Floats, bottoms: Floats) -> str:

@@ -21,7 +21,7 @@ def load_templates(folder: Path) -> jinja2.Environment:
         lstrip_blocks=True,
     )
     templates.globals |= {
-        "wording": formatting,
+        "formatting": formatting,
         "classes": CLASSES,
         "fills": CLASS_FILLS,
         "inks": CLASS_INKS,

@@ -41,6 +41,7 @@ from center.products.replay.inputs import (
 from center.products.replay.statistics import ReplayStatistics
 from center.store.store import Store
 from common.errors import YureError
+from common.messages.reasons import Reason
 from common.utc import SECOND_NS, from_iso, split_at_pauses
 
 _NEARLY = 0.1
@@ -164,12 +165,14 @@ def _station(part: ReplayedRecord, tally: ReplayStatistics) -> ReplayedStation:
         known = tally.reached(code, peak.intensity_raw - _NEARLY)
     sensor = final.sensor if isinstance(final, FileRecord) else None
     is_bound = peak.lower_bound or final.status is Status.PARTIAL
-    reasons = final.reasons or ("it begins in motion, or has a gap there",) * is_bound
+    reasons = final.reason_codes or ((Reason.REPLAY_BEGINS_IN_MOTION(),) if is_bound else ())
     return ReplayedStation(
-        final.station, sensor, final.start, final.lat, final.lon, final.status, reasons,
+        final.station, sensor, final.start, final.lat, final.lon, final.status,
+        tuple(map(str, reasons)),
         peak.intensity_raw, peak.pga_gal, peak.pgv_cms, peak.si_cms, peak.displacement_cm,
         is_bound, known,
         final.intensity_raw, _less(peak.intensity_raw, final.intensity_raw),
+        reasons,
     )  # fmt: skip
 
 
@@ -190,7 +193,7 @@ def _targets(
 ) -> list[ReplayedTarget]:
     stations = [part.replay_input.site for part in parts if part.replay_input.site.position]
     sites = target_sites(player.early.targets, player.ground)
-    sites = sites or list(dict.fromkeys(stations * player.early.enabled))
+    sites = sites or list(dict.fromkeys(stations if player.early.enabled else []))
     finals = [
         replace(observation_of(part.final, None), position=part.replay_input.site.position)
         for part in parts

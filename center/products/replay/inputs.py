@@ -16,7 +16,7 @@ from center.compute.measures.quality.flats import find_clipping
 from center.compute.site.layers import SiteModel
 from center.documents.events import DataSource, Event
 from center.documents.live import Frame
-from center.documents.records import MISTIMED, Status
+from center.documents.records import Status
 from center.formats.counts import to_blocks, to_counts, whole_rate
 from center.formats.record import Record
 from center.formats.source import FormatError
@@ -29,6 +29,7 @@ from center.store.store import Store
 from common.block import MAX_RATE_HZ, Block, ClockSource
 from common.errors import YureError
 from common.live.meter import LOWEST_RATE_HZ
+from common.messages.reasons import Reason
 from common.utc import LATEST_NS, SECOND_NS
 
 LONGEST_S = 86400
@@ -83,7 +84,7 @@ def stored_input(store: Store, event: Event, code: str) -> ReplayInput | None:
     replay_input = input_of(record, code)
     stored = read_blocks(store, select_in_event(store, event, code))
     clipped = {block.head.start_ns for block in stored if block.head.clipped}
-    is_mistimed = MISTIMED in record.reasons or any(
+    is_mistimed = Reason.MISTIMED() in record.reason_codes or any(
         b.head.clock is ClockSource.UNSET for b in stored
     )
     blocks = [

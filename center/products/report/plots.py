@@ -1,7 +1,5 @@
 """One station's waveforms and spectra, as lines for SVG. Matplotlib would take 0.3 s for each."""
 
-import math
-
 import msgspec
 import numpy as np
 
@@ -11,28 +9,20 @@ from center.compute.waves.spectra import FREQUENCIES_HZ, fourier_amplitudes, mai
 from center.formats.file_measures import checked
 from center.formats.record import Record
 from center.products.plots import svg_waveform
+from center.products.plots.svg_axes import Axis, Chart, polyline
 from common.block import Floats
 from common.utc import to_iso
 
-LEFT, RIGHT, TOP, BOTTOM = 38, 252, 18, 168
+_ACROSS, _UP = (38, 252), (168, 18)  # pixels
 _PERIODS_S = np.geomspace(0.05, 10, 60)
 _DAMPING = 0.05
 _DECADES = 3
 
 
-class LogPlot(msgspec.Struct, frozen=True):
-    title: str
-    unit: str  # of its x
-    paths: list[str]  # NS, EW and UD
-    x_ticks: list[tuple[int, str]]
-    y_ticks: list[tuple[int, str]]
-    frame: tuple[int, int, int, int] = (LEFT, RIGHT, TOP, BOTTOM)
-
-
 class Plots(msgspec.Struct, frozen=True):
     start: str | None
     waveforms: svg_waveform.Plot
-    spectra: list[LogPlot]
+    spectra: list[Chart]
 
 
 def plot_record(record: Record) -> Plots | None:
@@ -53,32 +43,16 @@ def plot_record(record: Record) -> Plots | None:
     return Plots(start, lines, list(filter(None, spectra)))
 
 
-def _log_plot(title: str, unit: str, xs: Floats, ys: Floats) -> LogPlot | None:
+def _log_plot(title: str, unit: str, xs: Floats, ys: Floats) -> Chart | None:
     if not (ys > 0).any():
         return None
-    left, right = np.log10(xs[[0, -1]])
-    top = math.log10(np.nanmax(ys)) + 0.15
-
-    def across(logs: Floats) -> Floats:
-        return np.asarray(np.rint(LEFT + (RIGHT - LEFT) * (logs - left) / (right - left)))
-
-    def down(logs: Floats) -> Floats:
-        return np.asarray(np.rint(TOP + (BOTTOM - TOP) * (top - logs) / _DECADES))
-
-    paths = []
-    for row in ys:
-        is_shown = row > 10 ** (top - _DECADES)
-        points = np.column_stack([across(np.log10(xs)), down(np.log10(np.where(is_shown, row, 1)))])
-        runs = (
-            points[first:stop].astype(int).ravel().tolist() for first, stop in stretches(is_shown)
+    top = float(np.nanmax(ys)) * 10**0.15
+    x, y = Axis((xs[0], xs[-1]), _ACROSS, True), Axis((top / 10**_DECADES, top), _UP, True)
+    paths = [
+        "".join(
+            polyline(x.place(xs[a:b]), y.place(row[a:b]), 0)
+            for a, b in stretches(row > y.values[0])
         )
-        paths.append("".join("M" + " ".join(map(str, run)) for run in runs))
-    x_powers = np.arange(math.ceil(left - 1e-9), right + 1e-9, dtype=float)
-    y_powers = np.arange(math.ceil(top - _DECADES), top, dtype=float)
-    return LogPlot(
-        title,
-        unit,
-        paths,
-        [(int(x), f"{10**power:g}") for x, power in zip(across(x_powers), x_powers, strict=True)],
-        [(int(y), f"{10**power:g}") for y, power in zip(down(y_powers), y_powers, strict=True)],
-    )
+        for row in ys
+    ]
+    return Chart(title, x, y, paths, x.ticks(), y.ticks(), unit)

@@ -20,7 +20,7 @@ class ResultJournal:
             if line.endswith(b"\n") and _is_sound(row):
                 self._places[key.decode(errors="replace")] = at
             at += len(line)
-        self._file.write(b"\n" * bool(at))  # after a torn line
+        self._file.write(b"\n" if at else b"")  # after a torn line
 
     def __contains__(self, key: str) -> bool:
         return key in self._places

@@ -1,4 +1,6 @@
 import json
+import re
+import shlex
 import socket
 import subprocess
 import sys
@@ -6,6 +8,7 @@ import sys
 import pytest
 
 from tests.sample_files import COUNTS, write_knet
+from tests.surface import commands
 
 
 def add(run, center, name, *more, code=0):
@@ -96,3 +99,18 @@ def test_one_bad_file_does_not_stop_the_others(run, tmp_path):
     assert [line.split(": ")[1] for line in done.stderr.splitlines()] == [
         str(tmp_path / name) for name in ("junk.dat", "absent")
     ]
+
+
+def test_the_help_lists_every_command_once_and_whole(yure):
+    listed = yure("--help").partition("Set up an array:")[2]
+    names = [name.split()[1] for name, _ in commands() if name.startswith("yure ")]
+    assert sorted(re.findall(r"^  (\S+)", listed, re.M)) == sorted(names)
+    assert "..." not in listed and len(names) > 60
+
+
+def test_every_command_has_an_example_that_it_accepts():
+    for name, command in commands():
+        if not hasattr(command, "commands"):
+            example = command.epilog.splitlines()[-1].strip()
+            assert example.startswith(name)
+            command.make_context(name, shlex.split(example.removeprefix(name)))

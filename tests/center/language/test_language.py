@@ -1,30 +1,55 @@
-import re
-from pathlib import Path
+import ast
+import string
 
+import msgspec
 import pytest
 
-import center
-from center.language.translator import Translator, catalogue
+from center.language.catalogue import japanese_catalogue
+from center.language.parsing import CODES, parse_sentence
+from center.language.translator import Translator
 from center.settings import ArraySection
+from common.messages.message import PLACEHOLDER, Message, verbatim
+from common.messages.reasons import Reason
+from tests.translations import ROOT, calls, english_texts
 
 JAPANESE = Translator(ArraySection(language="ja", time_zone="Asia/Tokyo"))
+BEHIND_FORMS = (
+    "center/operate/actions/*.py",
+    "center/console/**/*.py",
+    "center/formats/bulletins.py",
+    "center/formats/tables/sheet.py",
+    "center/formats/tables/soil_log.py",
+    "center/mounting.py",
+)
 
 
-def test_every_phrase_has_its_japanese_with_the_same_values():
-    texts = (
-        p.read_text()
-        for p in Path(center.__file__).parent.rglob("*")
-        if p.suffix in (".py", ".html", ".svg")
-    )
-    used = {
-        m[2]
-        for text in texts
-        for m in re.finditer(r"""(?:\b_|\._)\(\s*(["'])(.*?)\1\s*[,)]""", text)
-    }
-    assert len(used) > 200 and used - catalogue()["phrases"].keys() == set()
-    for english, japanese in (catalogue()["phrases"] | catalogue()["messages"]).items():
-        values = [f"<{n}>" for n in range(english.count("{"))]
-        assert sorted(re.findall(r"<\d>", japanese.format(*values))) == values, english
+def test_every_phrase_reason_and_alarm_has_its_japanese_with_the_same_values():
+    japanese = {entry.id: entry.string for entry in japanese_catalogue() if entry.id}
+    assert english_texts() == japanese.keys(), "run `make translations`"
+    assert len(japanese) > 700 and [english for english, ours in japanese.items() if not ours] == []
+    for english, ours in japanese.items():
+        if "{}" in english:
+            values = [f"<{n}>" for n in range(english.count("{}"))]
+            assert all(value in ours.format(*values) for value in values), english
+        else:
+            assert set(PLACEHOLDER.findall(ours)) == set(PLACEHOLDER.findall(english)), english
+
+
+def test_no_error_that_a_form_can_show_is_plain_english():
+    plain = [
+        f"{path.name}:{call.lineno}"
+        for pattern in BEHIND_FORMS
+        for path in ROOT.glob(pattern)
+        for call in calls(
+            path, "UsageError", "YureError", "HttpError", "ActionResult", "error", "_Mistake"
+        )
+        if not ast.unparse(call.func).startswith("log.")
+        and any(
+            isinstance(a, ast.JoinedStr) or isinstance(getattr(a, "value", 0), str)
+            for a in call.args
+        )
+    ]
+    assert plain == []
 
 
 @pytest.mark.parametrize(
@@ -40,4 +65,25 @@ def test_every_phrase_has_its_japanese_with_the_same_values():
     ],
 )
 def test_a_message_is_translated_but_never_what_a_user_typed(english, japanese):
-    assert JAPANESE.message(english) == japanese
+    assert JAPANESE.message(parse_sentence(english)) == japanese
+
+
+@pytest.mark.parametrize("code", CODES, ids=lambda code: code.code)
+def test_a_sentence_of_the_first_release_gives_the_code_that_made_it(code):
+    spike = Reason.SPIKE(gal=912.34, at="3.20 s")
+    usual = {"why": verbatim("no route"), "faults": (spike, spike), "channel": "EW", "at": "1.00 s"}
+    values = {
+        name: usual.get(name, 3 if form else "/dev/x" if name == "port" else "HALL")
+        for _, name, form, _ in string.Formatter().parse(code.value)
+        if name
+    }
+    message = code(**values)
+    if code is Reason.MORE_FAULTS:  # it is only ever a part of another
+        message = Reason.SAMPLES_LEFT_OUT(channel="NS", faults=(message,))
+    assert parse_sentence(str(message)) == message
+    assert msgspec.json.decode(msgspec.json.encode(message), type=Message) == message
+
+
+def test_a_code_from_elsewhere_cannot_reach_into_its_values_or_fill_the_memory():
+    odd = Message("{a.__class__} {a:999999999d} {b:d} {c}", {"a": 1, "b": 1.5})
+    assert JAPANESE.message(odd) == "{a.__class__} {a:999999999d} 1.5 ?"

@@ -8,8 +8,6 @@ from hypothesis import strategies as st
 
 from center.errors import StoreError
 from center.store.blocks import NewBlock
-from center.store.database import Database
-from center.store.schema import CATALOGUE
 from center.store.store import Store
 from common.block import ClockSource, encode_block
 from common.spans import Span
@@ -43,19 +41,6 @@ def test_a_block_with_an_unset_clock_is_filed_by_its_arrival(tmp_path):
         put(store, [make_block(second=40, clock=ClockSource.UNSET)])
         assert len(list(store.blocks.read("A", 40, 41))) == 1
     assert [path.name for path in (tmp_path / "blocks").iterdir()] == ["2027-01-15T08.sqlite"]
-
-
-def test_a_catalogue_of_version_1_opens_with_its_blocks(tmp_path):
-    blocks = [make_block(n, second=START_S + n) for n in range(3)]
-    with Store(tmp_path, create=True) as store:
-        put(store, blocks)
-    for path in tmp_path.glob("catalogue.sqlite*"):
-        path.unlink()
-    old = Database(tmp_path / "catalogue.sqlite", CATALOGUE[:1], create=True)
-    old.rows("INSERT INTO runs VALUES ('A', 1, 0, 3, ?, ?)", START_S, START_S // 3600)
-    old.close()
-    with Store(tmp_path) as store:
-        assert list(store.blocks.read("A", 0, 2**32)) == list(map(encode_block, blocks))
 
 
 def test_a_newer_store_is_refused(tmp_path):

@@ -105,7 +105,7 @@ def test_a_correction_that_begins_inside_a_record_holds_from_its_time(tabletop, 
     tabletop.add("A", 0, lambda times_s: motion(times_s) * [[1], [0.3], [1]], *SHORT)
     tabletop.run(35)
     done = tabletop.act("edit-station", station="A", start="2026-12-31T23:59:15Z", **change)
-    assert done.message.endswith("events to revise: 1")
+    assert str(done.message).endswith("events to revise: 1")
     assert getattr(tabletop.rows()["A"], key) == pytest.approx(gal, rel=0.005)
 
 
@@ -164,7 +164,7 @@ def test_real_boreholes_give_the_same_from_files_and_from_a_center(yure, center,
     if not (path := next(folder.rglob("*.NS1"), None)):
         pytest.skip("NIED's files may not be passed on; set YURE_TEST_NIED to a folder of them")
     shutil.copytree(path.parent, files := tmp_path / "in")
-    # A map needs more places than some events have.
+    # A copy of each station stands further north, as a map needs more places than some events have.
     for own in list(files.glob("*.[NEU][SWD][12]")):
         text = re.sub(r"(Station Code +)\w", r"\1X", own.read_text())
         text = re.sub(r"(Station Lat. +)(\S+)", lambda m: f"{m[1]}{float(m[2]) + 0.1}", text)
@@ -274,7 +274,7 @@ def test_a_scale_that_is_sent_says_that_a_correction_overrules_it(tabletop):
     tabletop.receiver.receive(tabletop.stations["A"].peer, [wire.encode(outcome)], tabletop.moment)
     tabletop.run(6)
     for words in (done.message, tabletop.store.commands.find(order.number).entry.text):
-        assert "a correction overrules" in words
+        assert "a correction overrules" in str(words)
     put_account(tabletop.store.access, "duty", Role.OPERATOR, PASSWORD)
     web = console_of(tabletop.center, tabletop, "duty")
     page = web.get("/stations/A").text

@@ -8,6 +8,7 @@ import pytest
 
 from center import api
 from common.block import GRAVITY_GAL
+from common.messages.reasons import Reason
 from hil.devices.ads131m04 import Ads131m04Emulator
 from hil.devices.kinds import KINDS, ON_SPI
 from hil.scenario.shaking import simulated
@@ -117,12 +118,12 @@ def test_2000_gal_fit_on_every_axis_beside_gravity(bench, driver):
 def test_a_still_axis_is_marked_though_turning_mixes_it_with_a_live_one(bench, stuck_s):
     assert bench("adxl355", SHAKING_GAL, azimuth_deg=40).run().samples.reasons == ()
     done = bench("adxl355", SHAKING_GAL, ("dead-axis", *stuck_s), azimuth_deg=40).run(9.9)
-    assert done.samples.reasons == ("a horizontal axis of the sensor is dead",)
+    assert done.samples.reasons == (Reason.DEAD_AXIS(),)
 
 
 def test_a_line_that_keeps_losing_samples_raises_an_alarm(bench):
     done = bench("serial-text", SHAKING_GAL, ("garble", -1, 99)).run()
-    assert done.acquisition.vitals.alarms() == ["samples keep getting lost"]
+    assert list(map(str, done.acquisition.vitals.alarms())) == ["samples keep getting lost"]
 
 
 @pytest.mark.parametrize(
@@ -130,22 +131,22 @@ def test_a_line_that_keeps_losing_samples_raises_an_alarm(bench):
 )
 def test_clipping_is_marked_though_the_filter_rounds_it(bench, driver, gal):
     done = bench(driver, sines([1, 1, 1], 100, gal=gal)).run()
-    assert "the sensor reached the end of its range" in done.samples.reasons
+    assert Reason.SENSOR_RANGE_REACHED() in done.samples.reasons
 
 
 @pytest.mark.parametrize(
-    ("driver", "trouble"),
+    ("driver", "fault"),
     [
-        (driver, trouble)
+        (driver, fault)
         for driver, kind in KINDS.items()
-        for trouble in ("absent", "brownout", "hang", "garble", "misalign", "stall")
-        if trouble in kind.troubles or (trouble == "stall" and driver in ON_SPI)
+        for fault in ("absent", "brownout", "hang", "garble", "misalign", "stall")
+        if fault in kind.faults or (fault == "stall" and driver in ON_SPI)
     ],
 )
-def test_trouble_in_the_shaking_is_a_gap_and_nothing_else(bench, driver, trouble):
-    end_s = LEAD_S + (6 if trouble == "garble" else 3)
-    done = bench(driver, SHAKING_GAL, (trouble, LEAD_S + 2, end_s)).run()
-    if trouble in ("absent", "hang", "stall"):
+def test_trouble_in_the_shaking_is_a_gap_and_nothing_else(bench, driver, fault):
+    end_s = LEAD_S + (6 if fault == "garble" else 3)
+    done = bench(driver, SHAKING_GAL, (fault, LEAD_S + 2, end_s)).run()
+    if fault in ("absent", "hang", "stall"):
         assert done.missing_s(LEAD_S + 2, end_s) > 0.7
     assert done.missing_s(LEAD_S, LEAD_S + 1.5) == done.missing_s(LEAD_S + 7, LEAD_S + 10) == 0
     assert_true_to_the_ground(done, misfit=0.04)
@@ -164,7 +165,7 @@ def test_an_ads131m04_that_overflows_keeps_time_whichever_sample_it_drops(
 
 
 @pytest.mark.parametrize(
-    ("driver", "trouble", "words"),
+    ("driver", "fault", "words"),
     [
         ("ads131m04", "absent", "no ADS131M04 answers on /dev/spidev0.0"),
         ("ads131m04", "wrong-device", "is no ADS131M04: its ID is"),
@@ -178,8 +179,8 @@ def test_an_ads131m04_that_overflows_keeps_time_whichever_sample_it_drops(
         ("serial-text", "wrong-device", "sends no line of three counts"),
     ],
 )
-def test_a_wrong_or_absent_device_is_named_and_tried_again(bench, driver, trouble, words):
-    done = bench(driver, SHAKING_GAL, (trouble, -1, 8)).run(until_s=15)
+def test_a_wrong_or_absent_device_is_named_and_tried_again(bench, driver, fault, words):
+    done = bench(driver, SHAKING_GAL, (fault, -1, 8)).run(until_s=15)
     assert words in done.failures[0][1]
     assert (done.missing_s(0, 7.5), done.missing_s(12, 14)) == (7.5, 0)
 
@@ -197,13 +198,15 @@ def test_a_sound_sensor_passes_its_self_test_with_no_pulse_in_the_samples(bench,
 def test_a_stuck_axis_fails_the_self_test_and_is_reported_dead(bench, driver):
     done = bench(driver, np.zeros((3, 800)), ("dead-axis", -1, 99)).run(18, test_at_s=2)
     assert done.tests[0]
-    assert done.acquisition.vitals.alarms() == ["the sensor's EW channel is dead"]
+    assert list(map(str, done.acquisition.vitals.alarms())) == ["the sensor's EW channel is dead"]
 
 
 def test_a_sensor_that_tips_over_raises_an_alarm(bench):
     done = bench("epson-a352", np.zeros((3, 800)), ("tilt", 12, 99)).run(until_s=33)
     assert done.acquisition.vitals.summary().tilt_deg == pytest.approx(3, abs=0.2)
-    assert done.acquisition.vitals.alarms() == ["the sensor has tilted, or its offsets have jumped"]
+    assert list(map(str, done.acquisition.vitals.alarms())) == [
+        "the sensor has tilted, or its offsets have jumped"
+    ]
 
 
 @pytest.mark.parametrize("ahead_s", [-3600, 86_400])

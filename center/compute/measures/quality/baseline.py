@@ -10,6 +10,7 @@ import numpy as np
 
 from center.compute.measures.quality.channel import CheckedChannel
 from common.block import Floats
+from common.messages.reasons import Reason
 
 _LEVEL_S = 4.0
 _LEAST_GAL = 0.5
@@ -47,15 +48,15 @@ def correct_baseline(channel: CheckedChannel, level_gal: float) -> None:
     if _velocity_spread(corrected) >= _LARGEST_REMAINDER * _velocity_spread(known):
         return
     index = int(np.flatnonzero(is_known)[at])
-    fault = f"steps by {step_gal:+.4g} gal near {channel.when(index)}"
+    fault = Reason.BASELINE_SHIFT(gal=step_gal, at=channel.when(index))
     if abs(step_gal) < _CORRECTED_SHARE * level_gal:
-        channel.notes.append(f"the baseline of {channel.name} {fault}, which shows in PGV and PGD")
+        channel.notes.append(Reason.BASELINE_UNCORRECTED(channel=channel.name, faults=(fault,)))
         return
     gal[index:] -= step_gal
-    outcome = "the baseline is corrected"
+    outcome = Reason.BASELINE_CORRECTED
     if abs(step_gal) > _LARGE_SHARE * level_gal and not is_seen:
         gal[index - near : index + near] = np.nan
-        outcome += ", and the second around it left out"
+        outcome = Reason.BASELINE_CORRECTED_WITH_GAP
     channel.report([fault], outcome)
 
 

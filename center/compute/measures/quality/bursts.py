@@ -8,6 +8,7 @@ import numpy as np
 from center.compute.measures.motion import stretches
 from center.compute.measures.quality.channel import CheckedChannel
 from common.block import Floats
+from common.messages.reasons import Reason
 
 _BLOCK, _CALM_BLOCKS = 10, 5  # samples in a block, and blocks of calm on each side
 _TIMES_CALM = 15.0
@@ -43,8 +44,8 @@ def drop_bursts(channel: CheckedChannel, bend: Floats, least_gal: float) -> bool
         elif not is_sparse:
             continue
         channel.gal[start + loud], done = np.nan, last
-        faults.append(f"has a burst of spikes at {channel.when(start + int(loud[0]))}")
-    channel.report(faults, "left out")
+        faults.append(Reason.SPIKE_BURST(at=channel.when(start + int(loud[0]))))
+    channel.report(faults)
     return bool(faults)
 
 
@@ -55,4 +56,4 @@ def drop_islands(channel: CheckedChannel) -> None:
         islands = [(a, b) for a, b in stretches(is_known) if b - a < _ISLAND_SAMPLES]
         for first, stop in islands:
             channel.gal[first:stop] = np.nan
-        channel.report([f"has a lone sample at {channel.when(a)}" for a, _ in islands], "left out")
+        channel.report([Reason.LONE_SAMPLE(at=channel.when(a)) for a, _ in islands])

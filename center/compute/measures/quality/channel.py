@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from common.block import Floats
+from common.messages.message import Message
+from common.messages.reasons import Reason
 from common.utc import to_datetime, to_ns
 
 _COARSEST_GAL = 4.0
@@ -30,12 +32,12 @@ def smallest_step_gal(gal: Floats) -> float:
 
 
 class CheckedChannel:
-    def __init__(self, name: str, gal: Floats, rate_hz: float, clock: Clock) -> None:
+    def __init__(self, name: str | Message, gal: Floats, rate_hz: float, clock: Clock) -> None:
         self.name = name
         self.gal = gal  # changed in place; NaN where missing or left out
         self.rate_hz = rate_hz
-        self.reasons: list[str] = []
-        self.notes: list[str] = []
+        self.reasons: list[Message] = []
+        self.notes: list[Message] = []
         self.clipped: tuple[int, int] | None = None  # the first and the last such sample
         self._clock = clock
 
@@ -54,7 +56,9 @@ class CheckedChannel:
     def when(self, index: int) -> str:
         return self._clock(index / self.rate_hz)
 
-    def report(self, faults: list[str], outcome: str) -> None:
-        if faults:
-            more = f" and {len(faults) - _LISTED} more" * (len(faults) > _LISTED)
-            self.reasons.append(f"{self.name} {', '.join(faults[:_LISTED])}{more}; {outcome}")
+    def report(self, faults: list[Message], outcome: Reason = Reason.SAMPLES_LEFT_OUT) -> None:
+        listed = tuple(faults[:_LISTED])
+        if more := len(faults[_LISTED:]):
+            listed = (Reason.MORE_FAULTS(faults=listed, count=more),)
+        if listed:
+            self.reasons.append(outcome(channel=self.name, faults=listed))

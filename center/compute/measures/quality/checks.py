@@ -13,6 +13,8 @@ from center.compute.measures.quality.flats import drop_flats, find_clipping
 from center.compute.measures.quality.spikes import drop_spikes
 from common.block import COMPONENTS, Floats
 from common.intensity import DURATION_S, samples_needed
+from common.messages.message import Message
+from common.messages.reasons import Reason
 
 _LEAST_SPIKE_SHARE = 0.1  # of the record's level
 _DEAD_SHARE, _SURE_SHAKING_GAL = 0.01, 2.0
@@ -24,8 +26,8 @@ _DEAF_S = 2
 class Cleaned(msgspec.Struct, frozen=True, eq=False):
     acc_gal: Floats | None  # from the first good sample to the last; None if there are too few
     first: int
-    reasons: tuple[str, ...]  # for what was left out, beyond the samples that were missing
-    notes: tuple[str, ...] = ()
+    reasons: tuple[Message, ...]  # for what was left out, beyond the samples that were missing
+    notes: tuple[Message, ...] = ()
 
 
 def clean(
@@ -64,7 +66,7 @@ def clean(
 def unchecked(acc_gal: Floats, rate_hz: float) -> Cleaned:
     """Every sample, for an operator who has found the checks wrong."""
     if (span := _span(acc_gal, rate_hz)) is None:
-        return Cleaned(None, 0, (f"there are less than {DURATION_S} s of samples",))
+        return Cleaned(None, 0, (Reason.TOO_SHORT(length_s=DURATION_S),))
     return Cleaned(np.array(acc_gal[:, span[0] : span[1]], order="C"), span[0], ())
 
 
@@ -104,7 +106,7 @@ def _drop_constant(
     for channel, range_gal in zip(channels, ranges_gal, strict=True):
         if range_gal == 0 and not is_at_rest:
             channel.gal[:] = np.nan
-            channel.reasons.append(f"{channel.name} is dead: its value never changes")
+            channel.reasons.append(Reason.DEAD_CONSTANT(channel=channel.name))
     return [channel for channel, range_gal in zip(channels, ranges_gal, strict=True) if range_gal]
 
 
@@ -122,9 +124,7 @@ def _drop_deaf(levels_gal: dict[CheckedChannel, float]) -> None:
             and max(level_gal, channel.quantum_gal) < _DEAD_SHARE * strongest_gal
         ):
             channel.gal[:] = np.nan
-            channel.reasons.append(
-                f"{channel.name} is dead: it shows only noise while others shake"
-            )
+            channel.reasons.append(Reason.DEAD_NOISE(channel=channel.name))
 
 
 def _drop_deaf_seconds(channels: list[CheckedChannel]) -> None:
@@ -143,4 +143,4 @@ def _drop_deaf_seconds(channels: list[CheckedChannel]) -> None:
         spans = [(a * second, b * second) for a, b in seconds]
         for first, stop in spans:
             channel.gal[first:stop] = np.nan
-        channel.report([f"shows only noise from {channel.when(a)}" for a, _ in spans], "left out")
+        channel.report([Reason.ONLY_NOISE(at=channel.when(a)) for a, _ in spans])

@@ -6,6 +6,7 @@ import numpy as np
 
 from center.compute.measures.motion import stretches
 from center.compute.measures.quality.channel import CheckedChannel
+from common.messages.reasons import Reason
 
 _FLAT_S = 1.0
 _LAST_FLAT_S = 0.1  # at the very end of a record, after a jump
@@ -32,13 +33,14 @@ def drop_flats(channel: CheckedChannel) -> None:
             continue
         jump_gal = _jump_gal(channel, first)
         if jump_gal or is_halted or (is_long and _is_stuck(channel, first, stop)):
-            verb = f"jumps by {jump_gal:.4g} gal and is" if jump_gal else "is"
-            length_s = (stop - first) / channel.rate_hz
-            faults.append(f"{verb} flat for {length_s:.1f} s from {channel.when(first)}")
-            cuts.append((max(0, first - channel.samples(_RUN_UP_S) * bool(jump_gal)), stop))
+            flat = {"length_s": (stop - first) / channel.rate_hz, "at": channel.when(first)}
+            faults.append(
+                Reason.JUMP_AND_FLAT(gal=jump_gal, **flat) if jump_gal else Reason.FLAT(**flat)
+            )
+            cuts.append((max(0, first - (channel.samples(_RUN_UP_S) if jump_gal else 0)), stop))
     for first, stop in cuts:
         gal[first:stop] = np.nan
-    channel.report(faults, "left out")
+    channel.report(faults)
 
 
 def _jump_gal(channel: CheckedChannel, first: int) -> float:
@@ -93,8 +95,8 @@ def find_clipping(channel: CheckedChannel) -> None:
     if clipped:
         indices = np.flatnonzero(np.logical_or.reduce(clipped))
         channel.clipped = int(indices[0]), int(indices[-1])
-        fault = f"is clipped in {len(indices)} samples from {channel.when(int(indices[0]))}"
-        channel.report([fault], "the motion was stronger")
+        fault = Reason.CLIPPED_SAMPLES(count=len(indices), at=channel.when(int(indices[0])))
+        channel.report([fault], Reason.CLIPPED)
 
 
 def _is_clipped(channel: CheckedChannel, is_hit: np.ndarray, extremes: tuple[float, float]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from center.compute.measures.quality.bursts import drop_bursts
 from center.compute.measures.quality.channel import CheckedChannel
 from common.block import Floats
+from common.messages.reasons import Reason
 
 _AROUND_S, _AROUND_SAMPLES = 0.5, 50
 _TIMES_USUAL = 12.0  # the level that four fifths of the neighbours stay under
@@ -43,17 +44,13 @@ def drop_spikes(channel: CheckedChannel, least_gal: float) -> None:
     gal, spikes, steps = channel.gal, [], []
     for found in _breaks(channel, bend, least_gal):
         if found.excursion_gal >= max(least_gal, abs(found.rise_gal) / 2):
-            spikes.append(
-                f"has a spike of {found.excursion_gal:.4g} gal at {_when(channel, found)}"
-            )
+            spikes.append(Reason.SPIKE(gal=found.excursion_gal, at=_when(channel, found)))
             gal[found.before + 1 : found.after] = np.nan
         elif abs(found.rise_gal) < least_gal:
             continue
         elif found.before < _SHORT or found.after >= len(gal) - _SHORT:
             # At an end of the record, a spike has only one side.
-            spikes.append(
-                f"has a spike of {abs(found.rise_gal):.4g} gal at {_when(channel, found)}"
-            )
+            spikes.append(Reason.SPIKE(gal=abs(found.rise_gal), at=_when(channel, found)))
             gal[np.s_[: found.after] if found.before < _SHORT else np.s_[found.before + 1 :]] = (
                 np.nan
             )
@@ -63,17 +60,17 @@ def drop_spikes(channel: CheckedChannel, least_gal: float) -> None:
     while steps:
         step = steps.pop(0)
         if steps and _is_glitch(channel, step, steps[0]):
-            spikes.append(f"has a glitch of {abs(step.rise_gal):.4g} gal at {_when(channel, step)}")
+            spikes.append(Reason.GLITCH(gal=abs(step.rise_gal), at=_when(channel, step)))
             gal[step.before + 1 : steps.pop(0).after] = np.nan
         elif _holds(channel, step, step.after + channel.samples(_LONGEST_GLITCH_S)):
-            shifts.append(f"steps by {step.rise_gal:+.4g} gal at {_when(channel, step)}")
+            shifts.append(Reason.STEP(gal=step.rise_gal, at=_when(channel, step)))
             gal[step.before + 1 : step.after] = np.nan
             # The ground moved on meanwhile, as it does on both sides.
             slopes = np.diff(gal[[step.before - 1, step.before, step.after, step.after + 1]])[::2]
             moved_gal = np.nan_to_num(slopes.mean()) * (step.after - step.before)
             gal[step.after :] -= step.rise_gal - moved_gal
-    channel.report(spikes, "left out")
-    channel.report(shifts, "the baseline is corrected")
+    channel.report(spikes)
+    channel.report(shifts, Reason.BASELINE_CORRECTED)
 
 
 def _when(channel: CheckedChannel, found: _Break) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 from center import api
-from center.collect.feeds import block_assembly, station
 from center.collect.feeds.channel_pieces import ChannelPiece
 from center.collect.feeds.process import Gateway, feeds_in_service
 from center.documents.records import Status
@@ -18,6 +17,7 @@ from center.store.event_records import read_record
 from center.store.feeds import Bookmark
 from center.store.reader import select
 from common.files import exclusive
+from common.messages.station_alarms import StationAlarm
 from hil.processes import free_ports, wait_until
 from tests.sample_files import earthquake, stream, write_mseed
 from tests.tabletop import T0_NS, bursts
@@ -216,11 +216,11 @@ def test_gaps_overlaps_and_a_changed_rate_are_stored_once_and_flagged(fed, table
     fed.send(0, 100, rate_hz=1)
     fed.wait(6)
     assert tabletop.store.blocks.count("TST", 0, 2**32) == 10
-    assert set(fed.status().alarms) == {
-        block_assembly.OVERLAP,
-        block_assembly.CONFLICT,
-        block_assembly.NEW_RATE,
-        station.GAP,
+    assert set(fed.status().alarm_codes) == {
+        StationAlarm.FEED_REPEATS(),
+        StationAlarm.FEED_CONFLICT(),
+        StationAlarm.FEED_RATE_CHANGED(),
+        StationAlarm.FEED_GAPS(),
         "its feed's rate of 1 Hz is not a whole number from 40 to 1000",
     }
 
@@ -312,4 +312,4 @@ def test_win_is_taken_by_udp_and_what_is_lost_is_asked_for(yure, tabletop, tmp_p
     fed.wait(1)
     fed.gateway.close()
     assert np.array_equal(fed.counts(), COUNTS[:, :400]) and fed.status().alarms == ()
-    assert "is refused" in fed.inlet.trouble
+    assert "is refused" in str(fed.inlet.alarm)

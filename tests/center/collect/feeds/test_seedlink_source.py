@@ -52,7 +52,7 @@ def following(records, bookmarks):
 
 def test_a_station_that_the_server_lacks_stops_no_other():
     with following(RECORDS, {"XX_TST": Bookmark(7, 10**18)}) as (inlet, heard):
-        wait_until(lambda: inlet.pieces.qsize() == 5 and inlet.trouble, "all is known")
+        wait_until(lambda: inlet.pieces.qsize() == 5 and inlet.alarm, "all is known")
         assert (inlet.is_linked, inlet.cut_off) == (True, {"XX_GONE"})
     assert "DATA 8 2001,9,9,1,46,40" in [line.replace(",0", ",") for line in heard]
 

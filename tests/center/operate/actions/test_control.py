@@ -10,6 +10,7 @@ from center.operate.updates import rollout
 from center.store.array_status import array_status
 from center.store.reader import read_samples, select
 from common.keys import load_key
+from common.messages.message import verbatim
 from common.utc import to_iso
 from common.wire import CommandProgress
 from hil.devices.serial_sensor import SerialSensor
@@ -83,7 +84,7 @@ def test_an_update_goes_to_a_few_first_waits_for_calm_and_halts_at_a_failure(
 
     def going(at_s, *ends):
         for order, end in zip(store.commands.open(), ends, strict=False):
-            store.commands.advance(order.number, end, "so", T0_NS + at_s * 10**9)
+            store.commands.advance(order.number, end, verbatim("so"), T0_NS + at_s * 10**9)
         rollout.advance(store, stations, T0_NS + at_s * 10**9)
         return [o.station for o in store.commands.open() if o.progress is CommandProgress.QUEUED]
 
@@ -143,7 +144,7 @@ def test_a_station_that_never_finds_calm_says_so_and_can_be_changed(tabletop):
     assert station.agent.hindrance(tabletop.now_s) == "it waits until the ground is calm"
     station.agent.tick(1806)
     assert station.agent.hindrance(1806) is None and not station.agent.is_recording_well
-    assert "below its noise" in station.agent.condition().alarms[-1]
+    assert "below its noise" in str(station.agent.condition().alarms[-1])
 
 
 def test_a_time_with_no_zone_is_refused_where_it_could_mean_two(yure, tabletop):

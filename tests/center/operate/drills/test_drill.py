@@ -45,7 +45,7 @@ def test_a_drill_is_marked_everywhere_and_leaves_the_real_center_as_it_was(table
     table.act("drill", **({"event": real.id} if is_past else {"magnitude": 6.5}))
     begin_drill(table.center)
     run_drill(table.center, table, Never())
-    assert current_drill(table.center).ending == "it was played to its end"
+    assert str(current_drill(table.center).ending) == "it was played to its end"
     with Store(table.center / "drill") as store:
         (event,) = store.events.summaries(False)
     assert (event.source, event.id[:6], event.status_counts) == ("drill", "drill-", {"complete": 3})
@@ -86,7 +86,7 @@ def test_a_real_earthquake_ends_a_drill(table):
     table.act("drill")
     table.run(303)
     drills.turn()
-    assert current_drill(table.center).ending == "a real earthquake came"
+    assert str(current_drill(table.center).ending) == "a real earthquake came"
 
 
 def test_a_drill_that_is_cut_short_leaves_the_first_screen_and_is_called_off(table):

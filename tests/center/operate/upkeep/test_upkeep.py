@@ -1,6 +1,4 @@
 import os
-import sqlite3
-from contextlib import closing
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -9,11 +7,8 @@ from center.operate.upkeep.availability import availability
 from center.operate.upkeep.health_history import HealthRecorder
 from center.operate.upkeep.retention import expire
 from center.settings import RetentionSection
-from center.store import schema
 from center.store.array_status import array_status
-from center.store.database import Database
 from center.store.intervals import CENTER, IntervalKind
-from center.store.store import Store
 from common.files import exclusive
 from common.utc import from_iso
 from tests.tabletop import SHORT, T0_NS, bursts, calm
@@ -110,12 +105,3 @@ def test_a_backup_is_restored_whole_or_not_at_all(yure, tabletop, tmp_path):
     blocks.write_bytes(blocks.read_bytes()[:-1] + b"?")
     yure("restore", backup, tmp_path / "other", code=1)
     assert f"{blocks}: it is damaged" in yure.stderr and not any((tmp_path / "other").iterdir())
-
-
-def test_a_catalogue_of_format_2_opens_with_its_stations(tmp_path):
-    Database(tmp_path / "catalogue.sqlite", schema.CATALOGUE[:2], create=True).close()
-    with closing(sqlite3.connect(tmp_path / "catalogue.sqlite")) as old, old:
-        old.execute("INSERT INTO stations VALUES ('A', 'key', 38, 140, 0, 'Hall', NULL)")
-    with Store(tmp_path) as store:
-        assert (store.stations.code_of("key"), store.stations.find("A").name) == ("A", "Hall")
-        assert store.commands.open() == [] and store.stations.profile("A").groups == ()

@@ -78,14 +78,14 @@ def test_an_alert_outlasts_its_receiver_and_a_restart_and_says_that_it_is_late(t
     night, hook.status = Night(tabletop, {"to": [hook.address], "intensity": "3"}), 503
     night.shake((10, 20, 100))
     night.run(50)
-    assert "fail: it answered 503" in str(tabletop.store.troubles())
+    assert "fail: it answered 503" in "; ".join(map(str, tabletop.store.alarms().values()))
     night.run(70)
     hook.status = 200
     night.restart()
     night.run(80)
     (document,) = hook.documents
     assert document["delayed"] and "[Delayed]" in document["title"] and "5-" in document["title"]
-    assert tabletop.store.troubles() == {}
+    assert tabletop.store.alarms() == {}
 
 
 def test_a_dead_mail_server_delays_nothing_else(tabletop, hook):
@@ -224,7 +224,7 @@ def test_a_new_rule_calls_nobody_out_for_an_old_earthquake(tabletop, hook):
         station.die()
     tabletop.now_s += 86400
     Night(tabletop, *levels(hook), levels(hook)[0] | {"groups": ["West"]}).run(tabletop.now_s + 4)
-    assert hook.documents == [] and "the group West" in tabletop.store.troubles()["rules"]
+    assert hook.documents == [] and "the group West" in str(tabletop.store.alarms()["rules"])
 
 
 def test_each_magnitude_is_called_out_once_whatever_the_array_and_other_agencies_say(
@@ -259,7 +259,7 @@ def test_a_mailbox_that_is_gone_repeats_nothing_to_the_others(tabletop):
         night.shake((10, 16, 15))
         night.run(60)
     subjects = [message["Subject"] for message in mail.mails]
-    assert len(subjects) == len(set(subjects)) > 1 and len(tabletop.store.troubles()) == 1
+    assert len(subjects) == len(set(subjects)) > 1 and len(tabletop.store.alarms()) == 1
 
 
 def test_the_manuals_rules_can_be_added_to_a_new_center(center, pytestconfig):

@@ -80,4 +80,6 @@ def test_paired_centers_share_their_stations(yure, center, tmp_path):
 def test_a_standby_with_no_rules_says_that_it_cannot_stand_in(center):
     settings = load_center_settings(center)
     assert unready(settings, PartnerStatus("primary", [], 0, [], False, [])) is None
-    assert "no alert rules" in unready(settings, PartnerStatus("primary", [], 0, ["x"], False, []))
+    assert "no alert rules" in str(
+        unready(settings, PartnerStatus("primary", [], 0, ["x"], False, []))
+    )

@@ -180,7 +180,11 @@ def test_metrics_leave_out_what_is_unknown_and_health_tells_an_alarm(shaken):
     client = web(shaken)
     assert client.get("/api/health").status_code == 503
     with exclusive(shaken.center, "a center"):
-        assert client.get("/api/health").json() == {"healthy": True, "alarms": []}
+        assert client.get("/api/health").json() == {
+            "healthy": True,
+            "alarms": [],
+            "alarm_codes": [],
+        }
         families = text_string_to_metric_families(client.get("/metrics").text)
     values = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
     assert (values["yure_stations",], values["yure_stations_online",]) == (3, 2)

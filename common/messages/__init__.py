@@ -1,0 +1,1 @@
+"""Reasons, alarms and answers as codes with values, which become words only where shown."""
