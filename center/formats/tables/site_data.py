@@ -1,4 +1,4 @@
-"""Files of site data, told apart by their columns. docs/site.md lists them."""
+"""Files of site data, told apart by their columns. docs/maps.md lists them."""
 
 import io
 import logging
