@@ -39,6 +39,7 @@ def serve(folder: Path, stop: threading.Event) -> None:
         make_private(folder / name)
     with exclusive(folder, "`yure serve`"):
         with Store(folder) as store:
+            store.migrate_all()
             _check_access(store, settings)
             enlist_followers(store, settings)
             for name in store.alarms().keys() - {DAMAGE}:

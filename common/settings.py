@@ -180,7 +180,9 @@ def _unknown(key: str, known: Iterable[str]) -> _Mistake:
 
 def _build(kind: type[Settings], table: Any, prefix: str) -> Settings:
     if not isinstance(table, dict):
-        raise _Mistake(phrase("{prefix} must be a section: [{prefix}]", prefix=prefix[:-1]))
+        raise _Mistake(
+            phrase("{key} must be a section: [{section}]", key=prefix[:-1], section=prefix[:-1])
+        )
     for name in table.keys() - set(kind.__struct_fields__):
         inner = next(iter(table[name]), "") if isinstance(table[name], dict) else ""
         key = f"{prefix}{name}.{inner}".rstrip(".")

@@ -76,6 +76,12 @@ class Store:
     def outbox(self) -> Outbox:
         return Outbox(self._open("outbox.sqlite", schema.OUTBOX))
 
+    def migrate_all(self) -> None:
+        """Opens every database now. A watched process could be killed during a long migration."""
+        for name in ("access", "history", "outbox"):
+            with suppress(StoreError):  # the process that needs it raises the alarm
+                getattr(self, name)
+
     @property
     def is_drill(self) -> bool:
         return (self.folder / DRILL_FILE).exists()

@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 
 from center.store.access import Role
 from center.store.accounts import put_account
-from common.utc import RigTime
+from common.utc import RIG_CLOCK_VARIABLE, RigTime
 from hil.processes import python_command
 from hil.receivers import MailServer, Webhook
 from hil.rig import CENTER, Rig
@@ -201,7 +201,7 @@ def test_the_event_page_has_maps_progress_table_and_waveforms(screens):
     page.go_back()
 
 
-def test_the_api_serves_the_documents_of_the_commands(run, rig):
+def test_the_api_serves_the_documents_of_the_commands(run, rig, monkeypatch):
     def get(route):
         return json.load(urlopen(f"{rig.console_url}api/{route}"))
 
@@ -214,6 +214,7 @@ def test_the_api_serves_the_documents_of_the_commands(run, rig):
     assert [s["online"] for s in get("status")["stations"]] == [True, False, True, True, True]
     with pytest.raises(HTTPError, match="404"):
         get("events/none")
+    monkeypatch.setenv(RIG_CLOCK_VARIABLE, str(rig.folder / "clock.json"))  # its day, not today
     watched = run("yure", "watch", rig.center).stdout
     assert f"6+  6.1 HARD {HALL}" in watched and "x GONE: offline" in watched
 
