@@ -1,5 +1,6 @@
 """The center's one HTTP client, for webhooks, agencies' feeds, mirrors and metadata."""
 
+import base64
 import os
 import ssl
 import time
@@ -40,9 +41,7 @@ class _Session(requests.Session):
 
 
 def basic_login(name: str, password: str) -> str:
-    return urllib3.make_headers(basic_auth=f"{name}:{password}", basic_auth_encoding="utf-8")[
-        "authorization"
-    ]
+    return "Basic " + base64.b64encode(f"{name}:{password}".encode()).decode()
 
 
 def open_url(

@@ -4,7 +4,7 @@ import math
 import re
 from datetime import datetime, tzinfo
 
-import charset_normalizer
+import chardet
 
 from center.formats.record import RATE_LIMITS_HZ
 from center.formats.source import Source
@@ -13,17 +13,18 @@ from common.utc import from_datetime
 NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
 is_number = re.compile(NUMBER, re.ASCII).fullmatch
 # Left to choose among all encodings, the library misreads short files.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "cp932", "euc_jp", "cp1252"]
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp932", "euc-jp", "cp1252"]
 _PLAIN = str.maketrans({"\u2212": "-", "\xa0": " ", "\ufeff": "", "\x1a": ""})
 
 
 def decode(data: bytes) -> str:
     """The center's one way from a file's bytes to text, with every line ending as LF."""
-    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
-    text = data.decode(found.encoding if found else "utf-8", "replace")
+    written = data.rstrip(b"\0")  # a card that lost power leaves zeros
+    found = chardet.detect(written, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    text = data.decode(found["encoding"] or "utf-8", "replace")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.rstrip("\x00\x1a")  # a card that lost power leaves zeros
+    text = text.rstrip("\x00\x1a")
     return text if text.isascii() else text.translate(_PLAIN)
 
 

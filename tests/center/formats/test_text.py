@@ -5,6 +5,7 @@ import pytest
     ("name", "encoding"),
     [
         *(("Genève", encoding) for encoding in ("cp1252", "utf-8", "utf-8-sig", "utf-16")),
+        *((name, "utf-8") for name in ("Nië Güvé-Luçsîbä", "臺北市政府", "é", "駅")),
         *(
             ("仙台市役所", encoding)
             for encoding in ("cp932", "euc_jp", "utf-8", "utf-16", "utf-16-le")

@@ -221,7 +221,7 @@ def test_gaps_overlaps_and_a_changed_rate_are_stored_once_and_flagged(fed, table
         StationAlarm.FEED_CONFLICT(),
         StationAlarm.FEED_RATE_CHANGED(),
         StationAlarm.FEED_GAPS(),
-        "its feed's rate of 1 Hz is not a whole number from 40 to 1000",
+        StationAlarm.FEED_RATE_UNUSABLE(rate_hz=1, least=40, most=1000),
     }
 
 

@@ -10,6 +10,7 @@ from center.settings import RetentionSection
 from center.store.array_status import array_status
 from center.store.intervals import CENTER, IntervalKind
 from common.files import exclusive
+from common.messages.station_alarms import StationAlarm
 from common.utc import from_iso
 from tests.tabletop import SHORT, T0_NS, bursts, calm
 
@@ -45,8 +46,8 @@ def test_a_cut_link_is_a_communication_failure_and_a_dead_station_a_recording_on
         1,
         1,
     )
-    assert [sample.needs for _, sample in tabletop.store.history.since("CUT", 0)][-2:] == [
-        ("offline",),
+    assert [sample.alarms for _, sample in tabletop.store.history.since("CUT", 0)][-2:] == [
+        (StationAlarm.OFFLINE(),),
         (),
     ]
 
