@@ -122,7 +122,7 @@ def test_every_process_that_hangs_is_an_alarm_and_is_started_again(rig):
     center = rig.services[CENTER]
 
     def pid_of(role):
-        own = f"roles\0{role}\0".encode()
+        own = f"processes.entry\0{role}\0".encode()
         return next(
             (p for p in center.children() if own in Path(f"/proc/{p}/cmdline").read_bytes()), None
         )
