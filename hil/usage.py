@@ -14,8 +14,12 @@ class Usage(msgspec.Struct, frozen=True):
     resident_mib: float
     peak_mib: float
     threads: int
-    descriptors: int
+    open_paths: list[Path]  # one for each descriptor
     written_bytes: int  # in whole pages; the file system's own journal is not counted
+
+    @property
+    def descriptors(self) -> int:
+        return len(self.open_paths)
 
     @classmethod
     def of(cls, pid: int) -> "Usage":
@@ -28,9 +32,17 @@ class Usage(msgspec.Struct, frozen=True):
             int(told["VmRSS"][0]) / 1024,
             int(told["VmHWM"][0]) / 1024,
             int(told["Threads"][0]),
-            len(list((folder / "fd").iterdir())),
+            _open_paths(pid),
             int(told["write_bytes"][0]),
         )
+
+
+def _open_paths(pid: int) -> list[Path]:
+    paths = []
+    for link in Path(f"/proc/{pid}/fd").iterdir():
+        with suppress(FileNotFoundError):  # it has just been closed
+            paths.append(link.readlink())
+    return paths
 
 
 def usages_of(pid: int) -> list[Usage]:

@@ -3,8 +3,10 @@
 import shutil
 from collections.abc import Iterator
 from functools import partial
+from operator import attrgetter
 
 from center.documents.records import Status
+from center.store.blocks import BLOCKS_FOLDER
 from center.store.store import Store
 from common.block import decode_head
 from common.spans import SpanSet
@@ -15,6 +17,15 @@ from hil.scenario.station import Action, ScenarioSetting
 from hil.usage import Usage, usages_of
 
 _GROWTH_MIB = 3.0  # of a process, as caches fill
+
+
+def _lasting_descriptors(usage: Usage) -> int:
+    """Without the block files of earlier hours, which stay open for a minute after the hour turns.
+
+    The benchmark `soak` runs long enough to check that those are closed.
+    """
+    hours = [path.stem for path in usage.open_paths if path.parent.name == BLOCKS_FOLDER]
+    return usage.descriptors - sum(hour != max(hours) for hour in hours)
 
 
 class CenterRecovery:
@@ -43,9 +54,8 @@ class CenterRecovery:
             yield code, "after the restore", bool(acked) and not (lacking or doubled), found
         for name, after in self._usages().items() if self._before else ():
             mib, files = (
-                sum(getattr(u, key) for u in after)
-                - sum(getattr(u, key) for u in self._before[name])
-                for key in ("resident_mib", "descriptors")
+                sum(map(amount, after)) - sum(map(amount, self._before[name]))
+                for amount in (attrgetter("resident_mib"), _lasting_descriptors)
             )
             is_flat = mib <= _GROWTH_MIB * len(after) and files <= 0
             yield name, "flat", is_flat, f"memory grew by {mib:.1f} MiB, and descriptors by {files}"
