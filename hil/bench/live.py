@@ -38,7 +38,7 @@ _METHOD = (
 
 class _News(msgspec.Struct):
     station: str
-    time: str
+    time: str | None  # none until a triggered station has sent samples
 
 
 def run(stop: threading.Event) -> Report:
