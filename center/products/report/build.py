@@ -14,7 +14,7 @@ import msgspec
 from center.documents.events import Event
 from center.processes.table import process_command
 from center.products.report import folder as report_folder
-from center.products.report.contents import DrawnMaps
+from center.products.report.drawn_maps import DrawnMaps
 from center.settings import CenterSettings
 from center.store.store import Store
 from common.errors import YureError

@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from center.compute.maps.mapper import Inputs
 from center.compute.maps.observations import PointSource
 from center.compute.site.layers import SiteModel
-from center.documents.estimates import Validation
 from center.documents.events import Event, EventStation, Review
 from center.documents.records import FileRecord
 from center.formats.file_measures import measure_record
@@ -121,11 +120,3 @@ def _of_group(group: list[_Read], ground: SiteModel) -> ReportContents:
         Inputs(observations, ground, source=source),
         [ReportStation(one.row, one.row.name, one.plots) for one in group],
     )
-
-
-class DrawnMaps(msgspec.Struct, frozen=True):
-    images: dict[str, bytes]
-    refusal: str | None  # why there is no kriging
-    errors: Validation
-    past_events: int
-    font_file: str

@@ -12,7 +12,7 @@ from center.products.maps.estimates import validation, warn_of_inputs
 from center.products.plots.map_errors import distance_figure
 from center.products.plots.shaking_maps import ShakingMaps
 from center.products.plots.style import FONT_FILE, to_bytes
-from center.products.report.contents import DrawnMaps
+from center.products.report.drawn_maps import DrawnMaps
 
 
 def draw_maps(inputs: Inputs, title: str) -> DrawnMaps:

@@ -12,7 +12,8 @@ from fontTools.ttLib import TTFont
 
 from center.language import formatting
 from center.products.plots.templating import load_templates
-from center.products.report.contents import DrawnMaps, ReportContents
+from center.products.report.contents import ReportContents
+from center.products.report.drawn_maps import DrawnMaps
 from common.files import replacing, write_atomically
 
 logging.getLogger("fontTools").setLevel(logging.ERROR)

@@ -1,0 +1,16 @@
+"""What the process that draws a report's maps hands to the one that writes the page.
+
+It has a module of its own so that neither process loads the other's libraries.
+"""
+
+import msgspec
+
+from center.documents.estimates import Validation
+
+
+class DrawnMaps(msgspec.Struct, frozen=True):
+    images: dict[str, bytes]
+    refusal: str | None  # why there is no kriging
+    errors: Validation
+    past_events: int
+    font_file: str
