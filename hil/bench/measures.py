@@ -35,6 +35,7 @@ _PERIODS_S = np.geomspace(0.05, 10, 100)
 _TIMES_FASTER = {"intensity": 4, "spectra": 12, "SI": 8, "K-NET": 4}
 _PASSES, _PASS_S = 5, 0.15
 _STATIONS = 300
+_CACHES = "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"  # of compiled code; a release may use the second
 _SPECTRA_OF_PEER = """import sys, timeit, numpy
 from esi_core.gmprocess.metrics.oscillators import calculate_spectrals as respond
 rows, periods = numpy.load(sys.argv[1]), numpy.geomspace(0.02, 10, 100)
@@ -133,7 +134,7 @@ def _beside_esi_core(acc_gal: Floats, folder: Path) -> list[Figure]:
 
 def _one_station(one: Path, scratch: Path) -> list[Figure]:
     def first_s(variables: dict[str, str]) -> float:
-        cold = variables | {"NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=scratch)}
+        cold = variables | dict.fromkeys(_CACHES, tempfile.mkdtemp(dir=scratch))
         return yure("measure", one, variables=cold).wall_s
 
     def reading_s(variables: dict[str, str]) -> float:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from center.compute.measures.compiling import compiled, load_all
+from center.compute.measures.compiling import compiled, inlined, load_all
 from common.block import Floats
 from common.filters import Section, section
 from common.intensity import samples_needed
@@ -43,12 +43,12 @@ def sections(rate_hz: float) -> list[Section]:
     ]
 
 
-@compiled("(f8[:, ::1], f8[:, :, :], f8[:, :, :, :], b1[:, :, :], f4[:, ::1])")
+@compiled("f8[2]", "f8[3]", "f8[4]", "b1[3]", "f4[2]")
 def _filter(taps: Floats, gal: Floats, states: Floats, known: Array, squares: Array) -> None:
     """Adds up the squares of each station's filtered components."""
     for lane in range(gal.shape[0]):
         for axis in range(3):
-            state = states[lane, axis].copy()
+            state = states[lane, axis]
             for at in range(gal.shape[2]):
                 x = gal[lane, axis, at]
                 for k in range(_SECTIONS):
@@ -58,10 +58,12 @@ def _filter(taps: Floats, gal: Floats, states: Floats, known: Array, squares: Ar
                     x = y
                 squares[lane, at] += x * x * known[lane, axis, at]
             # Or a still channel would sink into the denormal numbers, where it steps slowly.
-            states[lane, axis] = state * (np.abs(state) > 1e-30)
+            for k in range(_SECTIONS):
+                for own in range(2):
+                    state[k, own] *= abs(state[k, own]) > 1e-30
 
 
-@compiled()
+@inlined
 def _held(tops: Array, second: int, span_s: int, heads: Array, used: Array) -> float:
     """Merges the sorted seconds from their tops, as far as 0.3 s."""
     needed, level = tops.shape[1], 0.0
@@ -77,13 +79,15 @@ def _held(tops: Array, second: int, span_s: int, heads: Array, used: Array) -> f
     return math.sqrt(level)
 
 
-@compiled("(f4[:, :, :], f4[:, :, :], i8[:], f8[:, :, ::1])")
-def _slide(newest: Array, tops: Array, firsts: Array, levels: Floats) -> None:
-    heads, used = np.empty(WINDOW_S, np.float32), np.empty(WINDOW_S, np.int64)
+@compiled("f4[3]", "f4[3]", "i8[1]", "f8[3]", "f4[1]", "i8[1]")
+def _slide(
+    newest: Array, tops: Array, firsts: Array, levels: Floats, heads: Array, used: Array
+) -> None:
     for lane in range(newest.shape[0]):
         for at in range(newest.shape[1]):
             second = firsts[lane] + at
-            tops[lane, second % WINDOW_S] = newest[lane, at]
+            for rank in range(newest.shape[2]):
+                tops[lane, second % WINDOW_S, rank] = newest[lane, at, rank]
             levels[0, lane, at] = _held(tops[lane], second, WINDOW_S, heads, used)
             levels[1, lane, at] = _held(tops[lane], second, RECENT_S, heads, used)
 
@@ -105,10 +109,14 @@ class RecursiveGauge:
         """Any number of whole seconds, with no offset. Returns (2, stations, seconds)."""
         count, _, length = gal.shape
         squares = np.zeros((count, length), np.float32)
-        _filter(self._taps, gal, state["recursion"], known, squares)
+        recursion, tops = state["recursion"].copy(), state["tops"].copy()  # fields have gaps
+        _filter(self._taps, np.ascontiguousarray(gal), recursion, known.copy(), squares)
         by_second = np.sort(squares.reshape(count, -1, self._rate_hz))
+        newest = by_second[..., -samples_needed(self._rate_hz) :].copy()
         levels = np.empty((2, *by_second.shape[:2]))
-        _slide(by_second[..., -samples_needed(self._rate_hz) :], state["tops"], firsts, levels)
+        scratch = np.empty(WINDOW_S, np.float32), np.empty(WINDOW_S, np.int64)
+        _slide(newest, tops, firsts.copy(), levels, *scratch)
+        state["recursion"], state["tops"] = recursion, tops
         return levels
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from center.compute.measures.compiling import compiled
+from center.compute.measures.compiling import compiled, inlined
 
 Singles = NDArray[np.float32]
 
@@ -24,12 +24,14 @@ STATES, PEAKS = 9 * LANES, 15 * LANES
 BANK_SIZE = 24 * LANES
 SI_AZIMUTHS = 8
 _BLOCK = 256
+# What is noted of a block: the four states at its start, and then its farthest point.
+_SQUARE, _NORTH, _EAST, _BLOCK_ROWS = range(4, 8)
 _COS, _SIN, _HALF = (
     np.float32(x) for x in (math.cos(math.pi / 8), math.sin(math.pi / 8), 0.5**0.5)
 )
 
 
-@compiled()
+@inlined
 def _advance(bank: Singles, lane: int, re: Any, im: Any, acc: Any) -> tuple[Any, Any, Any, Any]:
     """From a state: the next state, and q at this sample."""
     d_re, d_im = bank[D_RE + lane], bank[D_IM + lane]
@@ -41,7 +43,7 @@ def _advance(bank: Singles, lane: int, re: Any, im: Any, acc: Any) -> tuple[Any,
     )
 
 
-@compiled()
+@inlined
 def _step(bank: Singles, lane: int, component: int, acc: Any) -> tuple[Any, Any]:
     """Returns q at this sample."""
     at = STATES + 2 * LANES * component + lane
@@ -49,25 +51,25 @@ def _step(bank: Singles, lane: int, component: int, acc: Any) -> tuple[Any, Any]
     return re, im
 
 
-@compiled()
+@inlined
 def _larger(one: Any, other: Any) -> Any:
     return one if one > other else other
 
 
-@compiled()
+@inlined
 def _keep(bank: Singles, lane: int, row: int, one: Any, other: Any) -> None:
     at = PEAKS + row * LANES + lane
     # With the old peak compared last this compiles to a masked store, four times as slow on Zen 3.
     bank[at] = _larger(_larger(abs(one), bank[at]), abs(other))
 
 
-@compiled()
+@inlined
 def _pair(series: Singles, row: int, i: int) -> tuple[Any, Any]:
     """Two samples from `i`. An odd length begins at -1, with a sample of rest."""
     return series[row, i] if i >= 0 else np.float32(0), series[row, i + 1]
 
 
-@compiled()
+@inlined
 def _two_steps(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
     """Returns q at both samples. Two at once halve the loads and stores."""
     at = STATES + 2 * LANES * component + lane
@@ -76,7 +78,7 @@ def _two_steps(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any
     return re1, im1, re2, im2
 
 
-@compiled()
+@inlined
 def _track(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> None:
     re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
     vel_im, acc_re, acc_im = bank[VEL_IM + lane], bank[ACC_RE + lane], bank[ACC_IM + lane]
@@ -85,7 +87,7 @@ def _track(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) ->
     _keep(bank, lane, 3 * component + 2, acc_re * re1 + acc_im * im1, acc_re * re2 + acc_im * im2)
 
 
-@compiled("(f4[::1], i8, f4[:, ::1], i8)")
+@compiled("f4[1]", "i8", "f4[2]", "i8")
 def component_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
     """For each component, three rows of peaks: Im q, relative velocity, absolute acceleration."""
     for i in range(-(length % 2), length, 2):
@@ -96,13 +98,13 @@ def component_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> Non
             _track(bank, lane, 2, ud[0], ud[1])
 
 
-@compiled()
+@inlined
 def _velocities(bank: Singles, lane: int, component: int, acc: Any, next_acc: Any) -> Any:
     re1, im1, re2, im2 = _two_steps(bank, lane, component, acc, next_acc)
     return re1 + bank[VEL_IM + lane] * im1, re2 + bank[VEL_IM + lane] * im2
 
 
-@compiled("(f4[::1], i8, f4[:, ::1], i8)")
+@compiled("f4[1]", "i8", "f4[2]", "i8")
 def azimuth_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
     """Peaks of relative velocity along eight azimuths."""
     for i in range(-(length % 2), length, 2):
@@ -120,7 +122,7 @@ def azimuth_peaks(bank: Singles, lanes: int, acc: Singles, length: int) -> None:
             _keep(bank, lane, 7, _SIN * e1 - _COS * n1, _SIN * e2 - _COS * n2)
 
 
-@compiled("(f4[::1], i8, f4[:, ::1], f4[:, ::1], i8)")
+@compiled("f4[1]", "i8", "f4[2]", "f4[2]", "i8")
 def absolute_peaks(bank: Singles, lanes: int, acc: Singles, ground: Singles, length: int) -> None:
     """The peak of the squared horizontal velocity, less that of `ground`."""
     for i in range(-(length % 2), length, 2):
@@ -133,7 +135,7 @@ def absolute_peaks(bank: Singles, lanes: int, acc: Singles, ground: Singles, len
             _keep(bank, lane, 0, n1 * n1 + e1 * e1, n2 * n2 + e2 * e2)
 
 
-@compiled()
+@inlined
 def _keep_farthest(bank: Singles, lane: int, north: Any, east: Any) -> None:
     at, square = PEAKS + lane, north * north + east * east
     is_farther = square > bank[at]
@@ -142,48 +144,62 @@ def _keep_farthest(bank: Singles, lane: int, north: Any, east: Any) -> None:
     bank[at] = _larger(square, bank[at])
 
 
-@compiled()
+@inlined
 def _widen(peaks: Singles, axes: Singles, north: Any, east: Any) -> None:
     for k in range(axes.shape[1]):
         along = axes[0, k] * north + axes[1, k] * east
         peaks[k] = _larger(_larger(along, peaks[k]), -along)  # as `_keep`
 
 
-@compiled("(f4[::1], i8, f4[:, ::1], i8, f4[:, ::1])")
 def rotated_peaks(bank: Singles, lanes: int, acc: Singles, length: int, axes: Singles) -> Singles:
     """Peaks of Im q along each of the unit vectors `axes`, of shape (2, azimuths).
 
     Inside the circle of the least peak, no azimuth can gain. A first pass takes only the farthest
     point of each block of samples, so that the circle is near its full size for the second.
     """
-    blocks = -(-length // _BLOCK)
+    blocks = np.empty((-(-length // _BLOCK), _BLOCK_ROWS, lanes), np.float32)
     peaks = np.zeros((lanes, axes.shape[1]), np.float32)
-    farthest = np.empty((blocks, 3, lanes), np.float32)  # squared distance, north and east
-    states = np.empty((blocks, 4, lanes), np.float32)
-    for block in range(blocks):
-        for row in range(4):
+    _survey_blocks(bank, acc, length, blocks)
+    _widen_by_blocks(bank, acc, length, blocks, axes, peaks)
+    return peaks
+
+
+@compiled("f4[1]", "f4[2]", "i8", "f4[3]")
+def _survey_blocks(bank: Singles, acc: Singles, length: int, blocks: Singles) -> None:
+    lanes = min(blocks.shape[2], LANES)
+    for block in range(len(blocks)):
+        for row in range(_SQUARE):
             for lane in range(lanes):
-                states[block, row, lane] = bank[STATES + row * LANES + lane]
-        bank[PEAKS : PEAKS + 3 * LANES] = 0
+                blocks[block, row, lane] = bank[STATES + row * LANES + lane]
+        for at in range(PEAKS, PEAKS + 3 * LANES):
+            bank[at] = 0
         for i in range(block * _BLOCK, min(length, (block + 1) * _BLOCK)):
             ns, ew = acc[0, i], acc[1, i]
-            for lane in range(min(lanes, LANES)):
+            for lane in range(lanes):
                 _keep_farthest(bank, lane, _step(bank, lane, 0, ns)[1], _step(bank, lane, 1, ew)[1])
         for row in range(3):
             for lane in range(lanes):
-                farthest[block, row, lane] = bank[PEAKS + row * LANES + lane]
-    for lane in range(lanes):
+                blocks[block, _SQUARE + row, lane] = bank[PEAKS + row * LANES + lane]
+
+
+@compiled("f4[1]", "f4[2]", "i8", "f4[3]", "f4[2]", "f4[2]")
+def _widen_by_blocks(
+    bank: Singles, acc: Singles, length: int, blocks: Singles, axes: Singles, peaks: Singles
+) -> None:
+    for lane in range(len(peaks)):
         own = peaks[lane]
-        for block in range(blocks):
-            _widen(own, axes, farthest[block, 1, lane], farthest[block, 2, lane])
-        least = own.min() ** 2
-        for block in range(blocks):
-            if farthest[block, 0, lane] <= least:
+        for block in range(len(blocks)):
+            _widen(own, axes, blocks[block, _NORTH, lane], blocks[block, _EAST, lane])
+        least = own[0] * own[0]
+        for k in range(len(own)):
+            least = min(least, own[k] * own[k])
+        for block in range(len(blocks)):
+            if blocks[block, _SQUARE, lane] <= least:
                 continue
-            n_re, n_im, e_re, e_im = states[block, :, lane]
+            n_re, n_im = blocks[block, 0, lane], blocks[block, 1, lane]
+            e_re, e_im = blocks[block, 2, lane], blocks[block, 3, lane]
             for i in range(block * _BLOCK, min(length, (block + 1) * _BLOCK)):
                 n_re, n_im, _, north = _advance(bank, lane, n_re, n_im, acc[0, i])
                 e_re, e_im, _, east = _advance(bank, lane, e_re, e_im, acc[1, i])
                 if north * north + east * east > least:
                     _widen(own, axes, north, east)
-    return peaks

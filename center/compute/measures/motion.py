@@ -58,9 +58,3 @@ def stretches(mask: Mask, shortest: int = 1) -> list[tuple[int, int]]:
     padded[1:-1] = mask
     edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
     return [(a, b) for a, b in edges[edges[:, 1] - edges[:, 0] >= shortest].tolist()]
-
-
-def fast_length(least: int) -> int:
-    """An even length that the FFT is quick at. Few are used, so gains can be kept for each."""
-    unit = 1 << max(1, least.bit_length() - 4)
-    return next(factor * unit for factor in (8, 9, 10, 12, 15, 16) if factor * unit >= least)

@@ -12,11 +12,11 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from center.compute.measures import kernels
+from center.compute.measures.fourier import fast_length, single_irfft, single_rfft
 from center.compute.measures.kernels import LANES, Singles
-from center.compute.measures.motion import Motion, fast_length
+from center.compute.measures.motion import Motion
 from common.block import Floats
 
 SAMPLES_PER_PERIOD = 20  # a peak between two samples is then within 1.3%
@@ -35,11 +35,8 @@ class Drive:
         self.rate_hz = motion.rate_hz
         self._samples = samples = motion.acc_gal.shape[1]
         self._padded = fast_length(samples + _PADDING)
-        # A fourth row is free: the FFT takes four at once.
-        rows = np.zeros((4, self._padded), np.float32)
-        rows[:3, :samples] = motion.acc_gal
-        self._spectrum = fft.rfft(rows)
-        self._spectrum[:, 0] += _FLOOR_GAL * self._padded
+        self._spectrum = single_rfft(motion.acc_gal, self._padded)
+        self._spectrum[:, 0] += _FLOOR_GAL * math.sqrt(self._padded)
 
     def bands(self, periods_s: Floats) -> Iterator[tuple[int, list[NDArray[np.intp]]]]:
         """Each factor to resample by, with the indices of its periods in banks."""
@@ -60,12 +57,12 @@ class Drive:
     def at(self, factor: int) -> tuple[Singles, int]:
         """The rows, and how many of their samples belong to the record."""
         raised = self._spectrum * _gain(self._padded, factor)
-        return fft.irfft(raised, factor * self._padded), factor * (self._samples - 1) + 1
+        return single_irfft(raised, factor * self._padded), factor * (self._samples - 1) + 1
 
 
 @lru_cache(maxsize=16)
 def _gain(length: int, factor: int) -> Singles:
-    gain = factor / np.sinc(np.fft.rfftfreq(length) / factor) ** 2
+    gain = math.sqrt(factor) / np.sinc(np.fft.rfftfreq(length) / factor) ** 2
     gain[-1] /= 1 + (factor > 1)  # the Nyquist term is shared by two frequencies
     return np.asarray(gain, np.float32)
 

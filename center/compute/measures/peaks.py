@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from center.compute.measures import scans
-from center.compute.measures.motion import Motion, fast_length
+from center.compute.measures.fourier import fast_length, single_irfft, single_rfft
+from center.compute.measures.motion import Motion
 from common.block import GRAVITY_GAL, Floats
 
 HIGH_PASS_HZ = 0.05
@@ -21,11 +21,9 @@ def integrate(motion: Motion, high_pass_hz: float) -> tuple[Floats, Floats]:
     """Velocity in cm/s and displacement in cm, after a Butterworth filter forward and backward."""
     samples = motion.acc_gal.shape[1]
     length = fast_length(samples + round(_PADDING_CYCLES / high_pass_hz * motion.rate_hz))
-    rows = np.zeros((4, length), np.float32)
-    rows[:3, :samples] = motion.acc_gal
-    spectrum = fft.rfft(rows)
+    spectrum = single_rfft(motion.acc_gal, length)
     velocity, displacement = (
-        fft.irfft(spectrum * gain, length)[:3, :samples].astype(np.float64)
+        single_irfft(spectrum * gain, length)[:3, :samples].astype(np.float64)
         for gain in _integrators(length, motion.rate_hz, high_pass_hz)
     )
     return velocity, displacement
@@ -52,7 +50,8 @@ def sums(acc_gal: Floats, rate_hz: float) -> list[tuple[float, float, float]]:
     the time in which the Arias intensity grows from 5% to 95%.
     """
     results = []
-    for growth, size_gal in zip(*scans.running_squares(acc_gal), strict=True):
+    growths, sizes_gal = scans.running_squares(acc_gal)
+    for growth, size_gal in zip(growths, sizes_gal.tolist(), strict=True):
         first, last = growth.searchsorted(np.multiply(_DURATION_SHARES, growth[-1]))
         arias_ms = math.pi / (2 * GRAVITY_GAL) * float(growth[-1]) / rate_hz / 100
         results.append((arias_ms, size_gal / rate_hz, int(last - first) / rate_hz))

@@ -9,21 +9,31 @@ from center.compute.measures.kernels import Singles
 from common.block import Floats
 
 
-@compiled("(f8[:, ::1],)")
-def largest_squares(series: Floats) -> tuple[float, float, float, float, float]:
+def largest_squares(series: Floats) -> Floats:
     """Of the three-component vector, the horizontal vector, NS, EW and UD."""
+    _largest_squares(np.ascontiguousarray(series), largest := np.empty(5))
+    return largest
+
+
+@compiled("f8[2]", "f8[1]")
+def _largest_squares(series: Floats, largest: Floats) -> None:
     vector = horizontal = ns = ew = ud = 0.0
     for i in range(series.shape[1]):
         north, east, up = series[0, i] ** 2, series[1, i] ** 2, series[2, i] ** 2
         vector, horizontal = max(vector, north + east + up), max(horizontal, north + east)
         ns, ew, ud = max(ns, north), max(ew, east), max(ud, up)
-    return vector, horizontal, ns, ew, ud
+    largest[0], largest[1], largest[2], largest[3], largest[4] = vector, horizontal, ns, ew, ud
 
 
-@compiled("(f8[:, ::1],)")
-def running_squares(series: Floats) -> tuple[Floats, tuple[float, float, float, float]]:
+def running_squares(series: Floats) -> tuple[Floats, Floats]:
     """Of the vector, NS, EW and UD: the running sums of squares, and the sums of sizes."""
-    growth = np.empty((4, series.shape[1]))
+    growth, sizes = np.empty((4, series.shape[1])), np.empty(4)
+    _running_squares(np.ascontiguousarray(series), growth, sizes)
+    return growth, sizes
+
+
+@compiled("f8[2]", "f8[2]", "f8[1]")
+def _running_squares(series: Floats, growth: Floats, sizes: Floats) -> None:
     ns = ew = ud = vector_size = ns_size = ew_size = ud_size = 0.0
     for i in range(series.shape[1]):
         north, east, up = series[0, i], series[1, i], series[2, i]
@@ -31,14 +41,21 @@ def running_squares(series: Floats) -> tuple[Floats, tuple[float, float, float, 
         growth[0, i], growth[1, i], growth[2, i], growth[3, i] = ns + ew + ud, ns, ew, ud
         vector_size += math.sqrt(north**2 + east**2 + up**2)
         ns_size, ew_size, ud_size = ns_size + abs(north), ew_size + abs(east), ud_size + abs(up)
-    return growth, (vector_size, ns_size, ew_size, ud_size)
+    sizes[0], sizes[1], sizes[2], sizes[3] = vector_size, ns_size, ew_size, ud_size
 
 
-@compiled("(f8[::1], f8[:, :], f8)")
 def filtered_with_integral(taps: Floats, series: Floats, rate_hz: float) -> tuple[Singles, Singles]:
     """Each row through the section (b0, b1, b2, a1, a2) from rest, and that by trapezoids."""
+    filtered, integral = np.empty((2, *series.shape), np.float32)
+    _filter_and_integrate(taps, np.ascontiguousarray(series), rate_hz, filtered, integral)
+    return filtered, integral
+
+
+@compiled("f8[1]", "f8[2]", "f8", "f4[2]", "f4[2]")
+def _filter_and_integrate(
+    taps: Floats, series: Floats, rate_hz: float, filtered: Singles, integral: Singles
+) -> None:
     b0, b1, b2, a1, a2 = taps[0], taps[1], taps[2], taps[3], taps[4]
-    filtered, integral = np.empty(series.shape, np.float32), np.empty(series.shape, np.float32)
     for row in range(series.shape[0]):
         first = second = total = 0.0
         for i in range(series.shape[1]):
@@ -47,4 +64,3 @@ def filtered_with_integral(taps: Floats, series: Floats, rate_hz: float) -> tupl
             first, second = b1 * x - a1 * y + second, b2 * x - a2 * y
             integral[row, i] = (total + y / 2) / rate_hz
             total += y
-    return filtered, integral

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from center.compute.measures.motion import fast_length, prepare
+from center.compute.measures.fourier import fast_length
+from center.compute.measures.motion import prepare
 from common.block import Floats
 
 _ORDER = 4

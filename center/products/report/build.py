@@ -1,6 +1,6 @@
 """Makes the report of a stored event, for the center's folder of reports.
 
-Matplotlib and Numba each take 100 MiB, so a large event's maps are drawn in a process that has
+Maps take 200 MiB, so those of a large event are drawn in a process that has
 ended before its stations are plotted. That is why the imports wait until they are needed.
 """
 

@@ -129,7 +129,7 @@ def test_measure_gives_the_same_on_every_core_as_file_by_file(run, yure, tmp_pat
 
 
 def test_the_first_run_says_that_it_compiles(run, tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     write_quake(tmp_path / "in")
     first, second = (run("yure", "measure", tmp_path / "in") for _ in range(2))
     assert first.stderr.count("compiling") == 1 and not second.stderr

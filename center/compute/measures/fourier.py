@@ -1,0 +1,27 @@
+"""A record's spectrum in single precision, in which the FFT takes four rows at the cost of one.
+
+Both ways are scaled by the root of the length. NumPy computes an unscaled one in double precision,
+which takes eight times as long.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.block import Floats
+
+
+def single_rfft(series: Floats, length: int) -> NDArray[np.complex64]:
+    """Of three rows and a fourth of zeros, all padded to that length."""
+    rows = np.zeros((4, length), np.float32)
+    rows[:3, : series.shape[1]] = series
+    return np.asarray(np.fft.rfft(rows, norm="ortho"), np.complex64)
+
+
+def single_irfft(spectrum: NDArray[np.complexfloating], length: int) -> NDArray[np.float32]:
+    return np.ascontiguousarray(np.fft.irfft(spectrum, length, norm="ortho"), np.float32)
+
+
+def fast_length(least: int) -> int:
+    """An even length that the FFT is quick at. Few are used, so gains can be kept for each."""
+    unit = 1 << max(1, least.bit_length() - 4)
+    return next(factor * unit for factor in (8, 9, 10, 12, 15, 16) if factor * unit >= least)
