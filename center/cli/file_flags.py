@@ -150,10 +150,11 @@ class FileFlags:
 
     def __enter__(self) -> Self:
         from center.formats.readers import Batch
+        from center.processes.workers import on_every_core
 
         with ExitStack() as stack:
             stack.enter_context(self._progress)
-            self.batch = stack.enter_context(Batch(self._paths, self._options))
+            self.batch = stack.enter_context(Batch(self._paths, self._options, on_every_core))
             self._stack = stack.pop_all()
         return self
 

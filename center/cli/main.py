@@ -1,6 +1,7 @@
 """The table of subcommands."""
 
 import re
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -158,4 +159,7 @@ for _functions in _COMMANDS.values():
 
 def main() -> None:
     tune_interpreter()
+    # Typer would build all seventy commands to run one.
+    named = [one for one in app.registered_commands if [one.name] == sys.argv[1:2]]
+    app.registered_commands = named or app.registered_commands
     command.run(app)

@@ -4,7 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from msgspec.structs import replace
 
@@ -65,6 +65,20 @@ _READERS: tuple[tuple[Callable[[Head], bool], _Reader], ...] = (
 )
 
 _Group = list[tuple[Source, _Reader]]
+# Does a piece of work for each number up to a count, and gives the results in order.
+Mapper = Callable[[Callable[[int], Any], int], Iterable[Any]]
+
+
+class _Recognised(NamedTuple):
+    """What a file's own header says. It can be sent from another process."""
+
+    reader: int  # in `_READERS`
+    claims: list[FileGroup]
+    header: object
+
+
+def _in_turn(work: Callable[[int], Any], count: int) -> Iterable[Any]:
+    return map(work, range(count))
 
 
 def may_be_data(name: str) -> bool:
@@ -75,7 +89,12 @@ def may_be_data(name: str) -> bool:
 class Batch:
     """The files under some paths, sorted into groups but not yet read."""
 
-    def __init__(self, given: Iterable[Path | Source], options: Options | None = None) -> None:
+    def __init__(
+        self,
+        given: Iterable[Path | Source],
+        options: Options | None = None,
+        mapper: Mapper = _in_turn,
+    ) -> None:
         given = list(given)
         paths = [path for path in given if isinstance(path, Path)]
         self.groups_read = 0
@@ -85,7 +104,8 @@ class Batch:
         self._unpacker = archives.Unpacker(may_be_data)
         self._files: _Group = []
         self._claims: list[list[FileGroup]] = []
-        self._sort(find_sources(paths))
+        found = list(find_sources(paths))
+        self._add(zip(found, mapper(lambda i: self._recognise(found[i]), len(found)), strict=True))
         self._sort(source for source in given if isinstance(source, Source))
         self._groups = [[self._files[i] for i in group] for group in group_files(self._claims)]
         if self._files:
@@ -119,33 +139,48 @@ class Batch:
         return {os.path.realpath(source.path) for source, _ in self._files}
 
     def _sort(self, sources: Iterable[Source | FormatError]) -> None:
-        for source in sources:
-            if isinstance(source, FormatError):
-                self.problems.append(source)
-                continue
-            try:
-                self._sort_one(source)
-            except FormatError as error:
-                self.problems.append(error.with_traceback(None))
+        self._add((source, self._recognise(source)) for source in sources)
 
-    def _sort_one(self, source: Source) -> None:
+    def _recognise(self, source: Source | FormatError) -> _Recognised | FormatError | None:
+        if isinstance(source, FormatError):
+            return source
+        try:
+            head = Head(source)
+            for number, (detect, reader) in enumerate(_READERS):
+                if detect(head):
+                    claims = reader.claims(source, self._context)
+                    return _Recognised(number, claims, self._context.headers.get(source.path))
+        except FormatError as error:
+            return error.with_traceback(None)
+        return None
+
+    def _add(self, files: Iterable[tuple[Any, _Recognised | FormatError | None]]) -> None:
+        for source, known in files:
+            if isinstance(known, FormatError):
+                self.problems.append(known)
+            elif known:
+                self._context.headers[source.path] = known.header
+                self._claims.append(known.claims)
+                self._files.append((source, _READERS[known.reader][1]))
+            else:
+                try:
+                    self._add_other(source)
+                except FormatError as error:
+                    self.problems.append(error.with_traceback(None))
+
+    def _add_other(self, source: Source) -> None:
         head = Head(source)
-        reader = next((reader for detect, reader in _READERS if detect(head)), None)
-        if reader is None:
-            if self._context.take(source, head) or not (
-                source.is_named or may_be_data(source.name)
-            ):
-                return
-            if is_workbook(source):
-                self._sort(self._sheets(source))
-                return
-            if archives.detect(head.data):
-                self.has_archive = True
-                self._sort(self._unpacker.unpack(source))
-                return
+        if self._context.take(source, head) or not (source.is_named or may_be_data(source.name)):
+            return
+        if is_workbook(source):
+            self._sort(self._sheets(source))
+        elif archives.detect(head.data):
+            self.has_archive = True
+            self._sort(self._unpacker.unpack(source))
+        else:
             reader = self._other_reader(source, head)
-        self._claims.append(reader.claims(source, self._context))
-        self._files.append((source, reader))
+            self._claims.append(reader.claims(source, self._context))
+            self._files.append((source, reader))
 
     def _sheets(self, workbook: Source) -> Iterator[Source]:
         sheets = list(sheets_as_csv(workbook))

@@ -10,6 +10,7 @@ _YOUNG_OBJECTS = 50_000  # with fewer, imports and a large array's work wait on 
 
 def tune_interpreter() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # arrays here are too small to share out
+    gc.freeze()  # what has been imported stays
     gc.set_threshold(_YOUNG_OBJECTS)
     atexit.register(gc.freeze)  # the last collection would walk every library for nothing
 
