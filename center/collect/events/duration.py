@@ -4,11 +4,10 @@ from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from center.collect.events.bursts import HUM_POWER, STEADY_RATIO, Shape
 from center.collect.events.evidence import Evidence, StationShaking
-from center.collect.events.levels import PER_SECOND, Levels
+from center.collect.events.levels import PER_SECOND, Levels, windows
 from center.collect.events.onsets import Observed, Recording
 from center.store.events import LULL_NS, Onset
 from common.block import Mask
@@ -100,7 +99,8 @@ def _is_humming(levels: Levels) -> Mask:
         np.nan_to_num(np.square(gal).reshape(-1, PER_SECOND).mean(axis=1))
         for gal in (levels.total_gal, levels.slow_gal, levels.felt_gal)
     )
-    least = ndimage.minimum_filter1d(power, _STEADY_S, mode="constant")
-    is_middle = ndimage.maximum_filter1d(power, _STEADY_S) < STEADY_RATIO**2 * least
+    around = _STEADY_S // 2, _STEADY_S // 2
+    near = windows(power, *around, "constant")
+    is_middle = near.max(axis=0) < STEADY_RATIO**2 * near.min(axis=0)
     is_like_machine = (slow < HUM_POWER * power) & (felt < _STRONGEST_HUM_GAL**2)
-    return np.asarray(ndimage.maximum_filter1d(is_middle, _STEADY_S) & is_like_machine)
+    return np.asarray(windows(is_middle, *around, "constant").any(axis=0) & is_like_machine)

@@ -4,10 +4,12 @@ A quarter's levels come from its own samples alone, so they do not depend on wha
 """
 
 from functools import lru_cache
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from scipy import fft
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from common.block import Floats, Mask
 from common.intensity import filter_gain
@@ -74,7 +76,7 @@ def level_table(acc_gal: Floats, rate_hz: int, is_over_trigger: Mask) -> Floats:
     table[..., 6] = is_over_trigger[:, None]
     if length < _FEWEST_SAMPLES:
         return table
-    picks, weights = _plan(rate_hz)
+    picks, cosines, weights = _plan(rate_hz)
     quarters = acc_gal.reshape(3, seconds, rate_hz)[..., picks].transpose(1, 2, 0, 3)
     is_known = np.ones((seconds, PER_SECOND), bool)
     if not (valid := np.isfinite(quarters)).all():
@@ -82,8 +84,7 @@ def level_table(acc_gal: Floats, rate_hz: int, is_over_trigger: Mask) -> Floats:
         valid &= counts >= _LEAST_KNOWN * length
         means = quarters.sum(axis=3, keepdims=True, where=valid) / counts.clip(1)
         quarters, is_known = np.where(valid, quarters, means), np.asarray(valid.any(axis=(2, 3)))
-    # Without its first term, which is the offset.
-    spectra = fft.dct(quarters, norm="ortho")[..., 1:]
+    spectra = (quarters - quarters[..., :1]) @ cosines  # so that a stuck channel gives just zeros
     table[..., :5] = np.sqrt(np.square(spectra).sum(axis=2) @ weights)
     covariance = spectra @ spectra.swapaxes(2, 3)
     squared_trace = np.square(np.einsum("ijkk->ij", covariance))
@@ -93,10 +94,21 @@ def level_table(acc_gal: Floats, rate_hz: int, is_over_trigger: Mask) -> Floats:
 
 
 @lru_cache(maxsize=8)
-def _plan(rate_hz: int) -> tuple[np.typing.NDArray[np.int_], Floats]:
-    """The samples of each quarter, and what each term's power adds to each level."""
+def _plan(rate_hz: int) -> tuple[NDArray[np.int_], Floats, Floats]:
+    """Each quarter's samples, their cosine transform, and what each term adds to each level."""
     length = rate_hz // PER_SECOND
     picks = (np.arange(PER_SECOND) * rate_hz // PER_SECOND)[:, None] + np.arange(length)
-    hz = np.arange(1, length) * rate_hz / (2 * length)
+    terms = np.arange(1, length)  # the first would be the offset
+    cosines = np.cos(np.outer(np.arange(length) + 0.5, terms) * np.pi / length)
+    hz = terms * rate_hz / (2 * length)
     bands = (hz > 0, filter_gain(hz) ** 2, hz < _SLOW_HZ, hz < _LOW_HZ, hz > _TOP_HZ)
-    return picks, np.array(bands, float).T / length
+    return picks, cosines * np.sqrt(2 / length), np.array(bands, float).T / length
+
+
+def windows(
+    series: NDArray[Any], before: int, after: int, ends: Literal["constant", "symmetric"]
+) -> NDArray[Any]:
+    """A column for each value, with its neighbours. SciPy's filters would take 25 MiB."""
+    if not len(series):
+        return series.reshape(before + after + 1, 0)
+    return sliding_window_view(np.pad(series, (before, after), ends), len(series))

@@ -24,3 +24,13 @@ def shores(box: Box) -> Shores:
         if level != gshhg.ISLAND_IN_LAKE:
             rings[level == gshhg.LAKE].append(Outline(np.vstack([ring, ring[:1]]), closed=True))
     return Shores(*(Outline.make_compound_path(*rings[is_lake]) for is_lake in (False, True)))
+
+
+@lru_cache(maxsize=4)
+def is_on_land(box: Box, points: tuple[tuple[float, float], ...]) -> bool:
+    """Most of those in the box, which are given as longitude and latitude."""
+    seen = [(x, y) for x, y in points if box.west < x < box.east and box.south < y < box.north]
+    land = shores(box).land
+    return bool(
+        len(land) and land.contains_points(np.reshape(seen, (-1, 2))).sum() >= 0.8 * len(seen)
+    )

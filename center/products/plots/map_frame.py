@@ -21,7 +21,7 @@ from center.compute.maps.observations import (
 from center.geo import KM_PER_DEGREE, Position
 from center.language.formatting import degrees_text
 from center.language.translator import ENGLISH, Translator
-from center.products.plots.coast import shores
+from center.products.plots.coast import is_on_land, shores
 from center.products.plots.colours import CLASS_FILLS, CLASS_INKS
 from center.products.plots.labels import Point, place_labels
 from center.products.plots.scales import round_step
@@ -80,12 +80,9 @@ class MapFrame:
 
     def keep_to_land(self, artist: Artist, stations: list[Position]) -> None:
         """Unless the array stands in what these shorelines take for sea."""
-        land, box, (x, y) = self._shores.land, self.box, self.xy(stations)
-        seen = np.column_stack([x, y])[
-            (box.west < x) & (x < box.east) & (box.south < y) & (y < box.north)
-        ]
-        if len(land) and land.contains_points(seen).sum() >= 0.8 * len(seen):
-            artist.set_clip_path(land, self.axes.transData)
+        x, y = self.xy(stations)
+        if is_on_land(self.box, tuple(zip(x.tolist(), y.tolist(), strict=True))):
+            artist.set_clip_path(self._shores.land, self.axes.transData)
 
     def add_intensities(
         self, observations: Sequence[Observation], largest_pt: float = 15, with_names: bool = True
