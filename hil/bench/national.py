@@ -95,7 +95,11 @@ def shake(folder: Path, sweep_s: int, record_s: int, stop: threading.Event) -> l
             Figure.plain("the center's", center_s, "s"),
         ]
     if record_s != RECORD_S:
-        return figures
+        return [
+            *figures,
+            Figure("the records are published", published_s, "s", None, None),
+            Figure.plain("the center's memory", trial.peak_mib, "MiB"),
+        ]
     window_gal = np.hstack([records_gal[-1], waves.calm_gal(sweep_s)])
     files = write_stations(folder / "files", window_gal, RATE_HZ, _STATIONS)
     measure_s = min(yure("measure", files, variables=release()).cpu_s for _ in range(2))

@@ -85,6 +85,8 @@ class Tracker:
         self._settings = settings
         self._measurer = Measurer(store, runner)
         self._event = store.events.document(identity)
+        self._sites: list[Position | None] = []  # that triggered
+        self._is_near: dict[Position | None, bool] = {}  # to any of them
         # What was given up on before a restart stays so until it moves.
         self._progress = {
             station: (digest, float("-inf"))
@@ -144,16 +146,19 @@ class Tracker:
                     rows[code], grouping, member.facts, contacts.get(code), is_cut_short
                 )
         sites = [member.station.position for member in members]
+        if sites != self._sites:
+            self._sites, self._is_near = sites, {}
+        is_called = grouping.is_called_by_agency
         has_older = any(station.key and station.enrolled_ns <= first_ns for station in stations)
         for station in (station for station in stations if station.code not in rows):
             code = station.code
-            if why := self._exclusion(station, grouping, sites, has_older):
+            if why := self._exclusion(station, is_called, has_older):
                 rows[code] = row_of(
                     station, Verdict(Status.EXCLUDED, (why,)), StationMeasures(), None
                 )
                 continue
             to_ask.append(code)
-            facts = self._facts(station, None, [], self._is_delivered(code), not is_growing)
+            facts = self._facts(station, None, [], None, not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             measured = facts.measured
             if verdict.status is Status.PARTIAL and has_missed_shaking(measured, grouping):
@@ -166,7 +171,7 @@ class Tracker:
         origin = max((origin for origin in origins if origin is not None), default=None)
         if origin is None:
             origin = self._stated_origin(members, contacts)
-        if grouping.is_called_by_agency:  # the requested windows are all that it has
+        if is_called:  # the requested windows are all that it has
             is_open = any(row.status is Status.COLLECTING for row in rows.values())
         was_alike = self._event and self._event.confirmed == grouping.is_confirmed
         shown = (
@@ -227,10 +232,13 @@ class Tracker:
         station: EnrolledStation,
         trigger_ns: int | None,
         records: list[TriggerRecord],
-        is_settled: bool,
+        is_settled: bool | None,
         is_last: bool,
     ) -> StationFacts:
+        """One with no records `is_settled` once it has delivered its window."""
         code = station.code
+        is_delivered = self._is_delivered(code)
+        is_settled = is_delivered if is_settled is None else is_settled
         window = self._window.for_station(code, trigger_ns)
         # Past the window too: a long record may be sent from its other end.
         last_s = max([window[1], *(record.end_ns for record in records)]) // SECOND_NS
@@ -255,7 +263,6 @@ class Tracker:
         # By a later event. What goes on after the shaking has died away is a machine.
         is_cut = window[1] < self._window.reach_ns and any(r.end_ns > window[1] for r in records)
         until_ns = max((run.end_s - ahead_s for run in runs), default=0) * SECOND_NS
-        is_delivered = self._is_delivered(code)
         return StationFacts(
             measured, window, is_cut, is_delivered, is_stalled, is_unmeasured, until_ns
         )
@@ -348,27 +355,27 @@ class Tracker:
         }
 
     def _exclusion(
-        self,
-        station: EnrolledStation,
-        grouping: Grouping,
-        sites: list[Position | None],
-        has_older: bool,
+        self, station: EnrolledStation, is_called: bool, has_older: bool
     ) -> Message | None:
+        """An agency's bulletin may have called for the event."""
+        sites = self._sites
         if station.retired:
             return Reason.RETIRED()
-        if not ((sites or grouping.is_called_by_agency) and station.key):
+        if not ((sites or is_called) and station.key):
             return Reason.NOT_IMPORTED()
-        if not grouping.is_confirmed:
+        if not self._window.is_confirmed:
             return Reason.NOT_ASKED()
         if has_older and station.enrolled_ns > self._window.end_ns:
             return Reason.ENROLLED_LATER()
         if rival := self._window.rival(station.code):
             return Reason.IN_OTHER_EVENT(event=rival)
-        if grouping.is_called_by_agency:
+        if is_called:
             return None
         limit_km = REACH_LINKS * self._settings.link_km
         here = station.position
-        if not any(is_within(here, site, limit_km) for site in sites):
+        if here not in self._is_near:
+            self._is_near[here] = any(is_within(here, site, limit_km) for site in sites)
+        if not self._is_near[here]:
             if here is None or sites[0] is None:
                 return Reason.DISTANCE_UNKNOWN()
             return Reason.TOO_FAR(limit_km=limit_km)

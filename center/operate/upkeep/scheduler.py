@@ -4,6 +4,7 @@ Each is made by a process of its own, so that the memory goes back and no event 
 """
 
 import logging
+import math
 import shutil
 import subprocess
 import threading
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from center.documents.events import EventState, EventSummary
+from center.documents.records import Status
 from center.processes.loop import run_loop
 from center.processes.table import process_command
 from center.products.automatic import Product
@@ -27,6 +29,7 @@ _RECENT, _ALL_EVERY_S = 100, 60.0
 _LONGEST_S, _RETRY_S = 900.0, 600.0
 _CROWD = 300  # stations; a larger event gets its product less often while it is open
 _GIVING_WAY_S = 3.0  # in which another product of a new revision is begun
+_WINDOWS_S = 30.0  # for which a crowd of stations that did not trigger is waited for
 _LEAST_FREE_BYTES = 2**30
 
 ProductOf = Callable[[Path, CenterSettings], Product]
@@ -38,6 +41,7 @@ class ProductScheduler:
         self._failed: dict[tuple[str, int], float] = {}
         self._seen_s: dict[tuple[str, int], float] = {}
         self._open_since_s: dict[str, float] = {}
+        self._filling_since_s: dict[str, float] = {}
         self._confirmed: set[str] = set()
         self._all_at_s = 0.0
 
@@ -51,6 +55,8 @@ class ProductScheduler:
         were_open = set(self._open_since_s)
         open_ids = (s.id for s in summaries if s.state is EventState.OPEN)
         self._open_since_s = {key: self._open_since_s.get(key, now_s) for key in open_ids}
+        filling = (s.id for s in summaries if self._product.waits_for_windows and _is_filling(s))
+        self._filling_since_s = {key: self._filling_since_s.get(key, now_s) for key in filling}
         wanting = [s for s in reversed(summaries) if self._wants(s, now_s)]
         if is_thorough and not wanting:
             self._all_at_s = now_s + _ALL_EVERY_S
@@ -58,6 +64,8 @@ class ProductScheduler:
         self._seen_s = {key: self._seen_s.get(key, now_s) for key in keys}
 
         def is_ripe(summary: EventSummary) -> bool:
+            if now_s < self._filling_since_s.get(summary.id, -math.inf) + _WINDOWS_S:
+                return False
             stood_s = now_s - self._seen_s[summary.id, summary.revision]
             if self._product.gives_way and summary.triggered_stations > _CROWD:
                 is_held_up = is_another_busy or self._store.events.is_active(summary.id)
@@ -80,6 +88,12 @@ class ProductScheduler:
             return False
         failed_s = self._failed.get((summary.id, summary.revision), -_RETRY_S + now_s)
         return now_s >= failed_s + _RETRY_S and self._product.is_due(summary)
+
+
+def _is_filling(summary: EventSummary) -> bool:
+    """Its product would be outdated at once, and would only hold up their measuring."""
+    collecting = summary.status_counts.get(Status.COLLECTING, 0)
+    return summary.state is EventState.FINAL and collecting > _CROWD
 
 
 def start_schedulers(

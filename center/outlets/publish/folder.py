@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -88,9 +89,8 @@ def publications(center: Path, settings: CenterSettings) -> Product:
         with waiting_for(center / LOCK_FILE):
             settle(store, settings)
 
-    return Product(
-        "publication", lambda event: is_due(center, settings, event), _OPEN_EVERY_S, tidy
-    )
+    due = partial(is_due, center, settings)
+    return Product("publication", due, _OPEN_EVERY_S, tidy, waits_for_windows=True)
 
 
 def settle(store: Store, settings: CenterSettings) -> None:

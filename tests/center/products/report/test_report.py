@@ -3,10 +3,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from msgspec.structs import replace
 from PIL import Image
 
 from center.compute.maps.grid import Box, fixed_box
 from center.compute.maps.mapper import Mapper
+from center.documents.records import Status
 from center.operate.upkeep.scheduler import ProductScheduler
 from center.products.maps.event_inputs import event_inputs
 from center.products.plots.coast import shores
@@ -75,6 +77,16 @@ def test_each_revision_of_a_final_event_is_due_once(shaken):
     strict = CenterSettings(reports=ReportsSection(min_intensity=9))
     fussy = ProductScheduler(shaken.store, folder.reports(shaken.center, strict))
     assert fussy.due(0) is fussy.due(1) is None
+
+
+def test_a_report_waits_half_a_minute_for_a_crowd_of_stations_that_did_not_trigger(shaken):
+    event = shaken.event()
+    crowded = replace(event, status_counts={**event.status_counts, Status.COLLECTING: 2000})
+    with shaken.store.transaction():
+        shaken.store.events.put_document(replace(crowded, revision=event.revision + 1), {}, True)
+    scheduler = ProductScheduler(shaken.store, folder.reports(shaken.center, shaken.settings))
+    assert scheduler.due(0) is scheduler.due(29) is None
+    assert scheduler.due(30).id == event.id
 
 
 def test_a_stored_event_is_estimated_without_its_silent_station(yure, shaken):
