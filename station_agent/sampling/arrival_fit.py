@@ -14,6 +14,7 @@ _SHORTEST_BUCKET_NS, _LONGEST_BUCKET_NS = SECOND_NS // 25, SECOND_NS
 _AGE_IN_BUCKETS = 8
 _SIGNIFICANT = 3  # times the scatter
 _FEW_POINTS = 8
+_USUAL_SCATTER_NS = 1_000_000  # a frame of USB
 _LEARNT_NS = 10 * SECOND_NS
 _SHIFTED_POINTS = 5
 _SMALLEST_SHIFT_NS = 1_000_000
@@ -80,6 +81,8 @@ class ArrivalFit:
         doubt_ns = abs(slope_ns - self._expected_ns) * samples
         is_possible = abs(slope_ns / self._nominal_ns - 1) < LARGEST_RATE_ERROR
         is_learnt = points[-1][1] - points[0][1] >= _LEARNT_NS
+        if not is_learnt:  # a few points may lie in line by luck, and on a false slope
+            scatter_ns = max(scatter_ns, _USUAL_SCATTER_NS * min(1, _FEW_POINTS / len(points)))
         # The more points there are, the closer the lowest come to the truth.
         chance_ns = _SIGNIFICANT * scatter_ns * min(1, _FEW_POINTS / len(points))
         if not (is_possible and (is_learnt or doubt_ns > chance_ns)):

@@ -14,6 +14,11 @@ def test_with_a_pulse_samples_are_within_a_millisecond(device_hz, ppm):
     assert (outcome.uncovered, outcome.lost_samples) == (0, 0)
 
 
+def test_the_bound_holds_in_the_first_seconds_however_the_first_arrivals_fall():
+    case = Case(100, 200, GpsCoverage.PULSE)
+    assert [seed for seed in range(130, 210) if simulate(case, 4, seed).uncovered] == []
+
+
 def test_with_sentences_alone_the_bound_covers_the_error():
     outcome = simulate(Case(100, 200, GpsCoverage.SENTENCES), 600)
     assert outcome.errors_s.max() > 0.1
