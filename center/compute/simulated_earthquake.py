@@ -74,7 +74,8 @@ def shake(
         wave = np.fft.irfft(np.fft.rfft(random.standard_normal((3, length))) * spectrum, length)
         wave *= envelope
         energy = 2 * np.square(spectrum).sum(axis=1) / length_s  # Parseval
-        acc_gal += wave * np.sqrt(energy * rate_hz / np.square(wave).sum(axis=1))[:, None]
+        if (squares := np.square(wave).sum(axis=1)).all():  # or it arrives after the record's end
+            acc_gal += wave * np.sqrt(energy * rate_hz / squares)[:, None]
     return acc_gal
 
 
