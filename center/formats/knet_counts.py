@@ -6,12 +6,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from center.compute.measures.compiling import compiled
 from center.formats.source import Source
 
 COUNTS_PER_LINE = 8
 _FIELD = 9
 _IS_COUNT = re.compile(r"[+-]?\d{1,10}", re.ASCII).fullmatch
-_EACH_BYTE = np.uint64(0x0101010101010101)
+_EACH_BYTE = 0x0101010101010101
+_SPACES, _ZEROS = ord(" ") * _EACH_BYTE, ord("0") * _EACH_BYTE
+_MINUS_FOR_SPACE = ord("-") ^ ord(" ")
 
 
 def parse_counts(body: str, expected: int, first_line: int, source: Source) -> NDArray[np.int64]:
@@ -20,7 +23,7 @@ def parse_counts(body: str, expected: int, first_line: int, source: Source) -> N
 
 
 def parse_columns(body: bytes, expected: int) -> NDArray[np.int64] | None:
-    """All fields at once, each as one 64-bit word. None unless every byte is as NIED writes it."""
+    """Each field as one 64-bit word. None unless every byte is as NIED writes it."""
     lines, width = -(-expected // COUNTS_PER_LINE), body.find(b"\n") + 1
     filling = b"        0" * (-expected % COUNTS_PER_LINE)
     data = body.rstrip() + filling + (b" \n" if width == 73 else b"\n")
@@ -32,31 +35,28 @@ def parse_columns(body: bytes, expected: int) -> NDArray[np.int64] | None:
         return None
     if (after[:, : None if width == 73 else -1] != ord(" ")).any():
         return None
-    words = np.ndarray(shape, "<u8", data, 0, strides).flatten()
-    octets = words.view(np.uint8)
-    digits = (octets - np.uint8(ord("0")) < 10).view("<u8")
-    minus = (octets == ord("-")).view("<u8")
-    spaces = (octets == ord(" ")).view("<u8")
-    lead = ~(digits * np.uint64(0xFF))  # the bytes before the digits, which are the low ones
-    first_digit = lead + np.uint64(1)
-    is_wrong = (digits | minus | spaces) ^ _EACH_BYTE
-    is_wrong |= lead & first_digit
-    is_wrong |= minus & ~(first_digit >> np.uint64(8))
-    if is_wrong.any() or not digits.all():
-        return None
-    words &= digits * np.uint64(0x0F)
-    # Digits pair up into numbers of two, four and eight.
-    for power, bits, mask in (
-        (10, 8, 0x00FF00FF00FF00FF),
-        (100, 16, 0x0000FFFF0000FFFF),
-        (10**4, 32, 2**32 - 1),
-    ):
-        words *= np.uint64((power << bits) + 1)
-        words >>= np.uint64(bits)
-        words &= np.uint64(mask)
-    counts = words.view("<i8")
-    counts *= 1 - 2 * (minus != 0).view(np.int8)
-    return counts[:expected]
+    fields, faults = np.ndarray(shape, "<i8", data, 0, strides).flatten(), np.zeros(1, np.int64)
+    _parse_fields(fields, faults)
+    return None if faults[0] else fields[:expected]
+
+
+@compiled("i8[1]", "i8[1]")
+def _parse_fields(fields: NDArray[np.int64], faults: NDArray[np.int64]) -> None:
+    """In place. A field's first character is its lowest byte."""
+    wrong = 0
+    for i in range(len(fields)):
+        digits = fields[i] ^ _ZEROS
+        # The bytes that are no digits: with 0x76 added, they reach their top bit.
+        lead = (((digits + 0x76 * _EACH_BYTE) | digits) >> 7 & _EACH_BYTE) * 0xFF
+        wrong |= lead & (lead + 1) | lead >> 56  # they must all come before the digits
+        sign = (fields[i] ^ _SPACES) & lead
+        wrong |= sign and sign != _MINUS_FOR_SPACE * ((lead + 1) >> 8)
+        # Digits pair up into numbers of two, four and eight.
+        twos = ((digits & ~lead) * (10 * 2**8 + 1)) >> 8 & 0x00FF00FF00FF00FF
+        fours = (twos * (100 * 2**16 + 1)) >> 16 & 0x0000FFFF0000FFFF
+        size = (fours * (10**4 * 2**32 + 1)) >> 32 & 0xFFFFFFFF
+        fields[i] = -size if sign else size
+    faults[0] = wrong
 
 
 def _parse_lines(body: str, expected: int, first_line: int, source: Source) -> NDArray[np.int64]:

@@ -40,7 +40,9 @@ def compile_function(
 
 @cache
 def _allow(function: Callable[..., Any]) -> None:
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    register_jitable(forceinline=True, no_cfunc_wrapper=True, no_rewrites=True, **_OPTIONS)(
+        function
+    )
 
 
 def _entry(function: Callable[..., Any], parameters: Iterable[tuple[np.dtype[Any], int]]) -> Any:
