@@ -1,5 +1,7 @@
 """A station's row in an event's document. No I/O."""
 
+import math
+
 from msgspec.structs import asdict, replace
 
 from center.collect.events.station_measures import StationMeasures
@@ -15,6 +17,7 @@ from common.utc import to_datetime, to_iso
 
 _BOUND_MARGIN = 0.01  # calm seconds that are still to come move an intensity by less
 _LARGEST_JITTER = 0.1  # a larger fall is a correction, or a fault that has been found
+_ROUNDING = 1e-4  # of a measure; single precision varies so with the processor and the libraries
 # Integration needs the time after each sample, so a cut record can read far too high.
 _INTEGRALS = ("pgv", "pgd")
 
@@ -64,6 +67,21 @@ def as_lower_bound(row: EventStation, shown: EventStation | None) -> EventStatio
     if not 0 < shown.intensity_raw - row.intensity_raw < _LARGEST_JITTER:
         return row
     return replace(row, **_intensities(shown.intensity_raw))
+
+
+def unless_rounding(row: EventStation, shown: EventStation | None) -> EventStation:
+    """The same samples, measured after an upgrade or on a standby, make no new revision."""
+    if shown is None or row == shown or row.held_s != shown.held_s:
+        return row
+    pairs = {key: (getattr(row, key), getattr(shown, key)) for key in Measures.__struct_fields__}
+    close = {
+        key: old
+        for key, (new, old) in pairs.items()
+        if isinstance(new, float)
+        and isinstance(old, float)
+        and math.isclose(new, old, rel_tol=_ROUNDING)
+    }
+    return shown if replace(row, **close) == shown else row
 
 
 def with_silence(row: EventStation, last_ns: int) -> EventStation:

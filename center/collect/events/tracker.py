@@ -14,7 +14,13 @@ from center.collect.events.onsets import records_between
 from center.collect.events.passages import REACH_LINKS
 from center.collect.events.silence import cut_off_ns, has_missed_shaking, has_stopped
 from center.collect.events.station_measures import EventPart, Interval, LeftOut, StationMeasures
-from center.collect.events.station_rows import as_lower_bound, overruled_row, row_of, with_silence
+from center.collect.events.station_rows import (
+    as_lower_bound,
+    overruled_row,
+    row_of,
+    unless_rounding,
+    with_silence,
+)
 from center.collect.events.station_status import STALL_S, StationFacts, judge_asked, judge_triggered
 from center.collect.events.window import Window, excluded_in_other_shocks
 from center.compute.measures import method
@@ -183,6 +189,7 @@ class Tracker:
             )
             for s in stations
         ]
+        overruled = [unless_rounding(row, shown.get(row.station)) for row in overruled]
         stated = stated_hypocentre(file for own in files.values() for file in own.values())
         to_ask = [code for code in to_ask if not self._is_current(code)]
         return self._revise(grouping, overruled, is_open, origin, stated), to_ask
