@@ -9,7 +9,10 @@ from center.documents.records import Status
 from center.store.blocks import BLOCKS_FOLDER
 from center.store.store import Store
 from common.block import decode_head
+from common.settings import load_settings
 from common.spans import SpanSet
+from common.station_settings import SETTINGS_FILE, StationSettings
+from common.utc import SECOND_NS, from_iso
 from hil.rig import CENTER
 from hil.scenario.operator import EVER_S, Finding, backup_folder, run_yure
 from hil.scenario.script import ScenarioScript
@@ -71,7 +74,7 @@ class CenterRecovery:
     def _restore(self) -> None:
         rig = self._rig
         rig.kill(CENTER)
-        self._acked = {code: list(rig.store.blocks.read(code, *EVER_S)) for code in rig.codes}
+        self._acked = {code: self._owed_blocks(code) for code in rig.codes}
         rig.store.close()
         shutil.rmtree(rig.center)
         error = run_yure("restore", backup_folder(rig, self._script.backups_at_s[0]), rig.center)
@@ -82,6 +85,15 @@ class CenterRecovery:
             ("center", "restore", forgotten > 0, error or f"it forgot {forgotten} blocks")
         )
         rig.start(CENTER)
+
+    def _owed_blocks(self, code: str) -> list[bytes]:
+        """Calm seconds from before any event were asked for only to judge a first, lone trigger."""
+        rig, (start_s, end_s) = self._rig, EVER_S
+        settings = load_settings(rig.station_folder(code) / SETTINGS_FILE, StationSettings)
+        starts_s = [from_iso(event.start) // SECOND_NS for event in rig.events(unconfirmed=True)]
+        if starts_s and settings.uplink.mode != "continuous":
+            start_s = min(starts_s)
+        return list(rig.store.blocks.read(code, start_s, end_s))
 
     def _recover(self, code: str) -> None:
         rig = self._rig
