@@ -2,6 +2,9 @@
 
 Amplitudes are the weighted geometric mean, and phases the weighted mean. A difference of phase is
 taken on the branch nearest to that of the delay between the two stations.
+
+Where the records are not alike, those means lose a third of the power and spread the rest in time,
+so the intensity would read 0.3 too low. Each octave is therefore scaled to the stations' envelopes.
 """
 
 import math
@@ -9,6 +12,7 @@ import math
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
 
 from center.compute.waves.filters import band_gain
 from common.block import Floats
@@ -16,6 +20,7 @@ from common.block import Floats
 _DELAY_BAND_HZ = (0.05, 1.0)  # unfiltered acceleration has no clear peak of correlation
 _SLOWEST_KMS, _USUAL_KMS = 0.3, 2.0
 _FINE = 8
+_LOWEST_OCTAVE, _ENVELOPE_CYCLES, _ENVELOPE_S = -3, 8, 2.0  # 1/8 Hz; smoothed over the longer
 
 Spectra = NDArray[np.complex128]
 
@@ -42,7 +47,26 @@ def interpolate(acc_gal: Floats, rate_hz: float, weights: Floats, apart_km: Floa
     shares = weights[:, None, None]
     phase = np.angle(spectra[nearest]) + (shares * differences).sum(axis=0)
     spectrum = (np.abs(spectra) ** shares).prod(axis=0) * np.exp(1j * phase)
-    return Interpolated(np.fft.irfft(spectrum, size)[:, :samples], delays_s, correlations)
+    aligned = spectra * np.exp(1j * ((shares * implied).sum(axis=0) - implied))
+    scaled_gal = _scaled_to_envelopes(spectrum, aligned, shares, hz)
+    return Interpolated(scaled_gal[:, :samples], delays_s, correlations)
+
+
+def _scaled_to_envelopes(spectrum: Spectra, aligned: Spectra, shares: Floats, hz: Floats) -> Floats:
+    """Each octave gets the geometric mean of the stations' powers, and their mean envelope."""
+    size, rate_hz = 2 * (len(hz) - 1), 2 * hz[-1]
+    octaves, acc_gal = np.log2(hz.clip(2.0**_LOWEST_OCTAVE)), np.zeros((len(spectrum), size))
+    for octave in range(_LOWEST_OCTAVE, math.ceil(octaves[-1]) + 1):
+        band = (1 - np.abs(octaves - octave)).clip(0)  # the bands add up to one
+        length = min(size, round(rate_hz * max(_ENVELOPE_S, _ENVELOPE_CYCLES / 2.0**octave)))
+        powers = np.square(np.abs(np.fft.ifft(np.array([spectrum, *aligned]) * band, size)))
+        least = 1e-12 * powers.max(axis=2, keepdims=True) + 1e-300  # above the sums' rounding
+        smooth = np.maximum(uniform_filter1d(powers, length, mode="wrap"), least)
+        means = smooth[1:].mean(axis=2, keepdims=True)
+        wanted = (means**shares).prod(axis=0) * (shares * smooth[1:] / means).sum(axis=0)
+        gain = np.sqrt(wanted / smooth[0])
+        acc_gal += gain * np.fft.irfft(spectrum * band, size)
+    return acc_gal
 
 
 def _delay(one: Spectra, other: Spectra, longest_s: float, rate_hz: float) -> tuple[float, float]:

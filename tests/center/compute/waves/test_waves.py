@@ -52,6 +52,14 @@ def test_amplitudes_take_the_weighted_geometric_mean():
     assert found.acc_gal == pytest.approx(2**0.5 * 3 * wavelet(TIMES_S), abs=1e-6)
 
 
+def test_unlike_records_of_one_strength_give_that_strength_and_keep_the_calm_before():
+    envelope = np.exp(-np.square((TIMES_S - 30) / 5))
+    records = 100 * envelope * np.random.default_rng(2).normal(size=(3, 3, len(TIMES_S)))
+    found = interpolate(records, 100, np.full(3, 1 / 3), cdist(CORNERS_KM, CORNERS_KM) / 10).acc_gal
+    assert found[:, 2500:3500].std() == pytest.approx(records[..., 2500:3500].std(), rel=0.08)
+    assert np.abs(found[:, :1000]).max() < 0.01 * np.abs(found).max()
+
+
 def test_a_record_of_another_rate_and_start_comes_onto_the_axis():
     record = wavelet(1.2345 + np.arange(10_000) / 200)
     assert onto_axis(record, 200, 1.2345, 100, 6000) == pytest.approx(wavelet(TIMES_S), abs=1e-4)
