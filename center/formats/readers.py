@@ -66,7 +66,7 @@ _READERS: tuple[tuple[Callable[[Head], bool], _Reader], ...] = (
 
 _Group = list[tuple[Source, _Reader]]
 # Does a piece of work for each number up to a count, and gives the results in order.
-Mapper = Callable[[Callable[[int], Any], int], Iterable[Any]]
+WorkRunner = Callable[[Callable[[int], Any], int], Iterable[Any]]
 
 
 class _Recognised(NamedTuple):
@@ -93,7 +93,7 @@ class Batch:
         self,
         given: Iterable[Path | Source],
         options: Options | None = None,
-        mapper: Mapper = _in_turn,
+        run_each: WorkRunner = _in_turn,
     ) -> None:
         given = list(given)
         paths = [path for path in given if isinstance(path, Path)]
@@ -105,7 +105,8 @@ class Batch:
         self._files: _Group = []
         self._claims: list[list[FileGroup]] = []
         found = list(find_sources(paths))
-        self._add(zip(found, mapper(lambda i: self._recognise(found[i]), len(found)), strict=True))
+        recognised = run_each(lambda i: self._recognise(found[i]), len(found))
+        self._add(zip(found, recognised, strict=True))
         self._sort(source for source in given if isinstance(source, Source))
         self._groups = [[self._files[i] for i in group] for group in group_files(self._claims)]
         if self._files:

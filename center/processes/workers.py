@@ -14,6 +14,7 @@ from common.errors import YureError
 Result = TypeVar("Result")
 
 _AT_ONCE, _MOST_AT_ONCE = 8, 64  # pieces that a worker is given
+_TURNS = 32  # of each worker, so that all end at about the same time
 _FEWEST = 32  # with fewer, starting the workers takes longer than the work
 
 _work: Callable[[int], Any]
@@ -27,7 +28,7 @@ def on_every_core(work: Callable[[int], Result], count: int) -> Iterator[Result]
         return
     yield work(0)
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _begin, (work,))
-    at_once = min(_MOST_AT_ONCE, max(_AT_ONCE, count // (32 * workers)))
+    at_once = min(_MOST_AT_ONCE, max(_AT_ONCE, count // (_TURNS * workers)))
     try:
         yield from pool.map(_do, range(1, count), chunksize=at_once)
     except BrokenProcessPool:

@@ -22,7 +22,7 @@ class Product(msgspec.Struct, frozen=True):
     open_every_s: float | None = None  # while an event is open; None waits until it is final
     tidy: Callable[[Store], None] | None = None  # takes away those of events that are none now
     gives_way: bool = False  # with a large event, to analysis and to the other products
-    waits_for_windows: bool = False  # a while, if many stations that did not trigger are still due
+    waits_for_quiet_stations: bool = False  # while many are still to be measured
 
 
 def inputs_of(center: Path, settings: CenterSettings, event: EventSummary) -> str:

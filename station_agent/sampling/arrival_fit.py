@@ -81,10 +81,11 @@ class ArrivalFit:
         doubt_ns = abs(slope_ns - self._expected_ns) * samples
         is_possible = abs(slope_ns / self._nominal_ns - 1) < LARGEST_RATE_ERROR
         is_learnt = points[-1][1] - points[0][1] >= _LEARNT_NS
-        if not is_learnt:  # a few points may lie in line by luck, and on a false slope
-            scatter_ns = max(scatter_ns, _USUAL_SCATTER_NS * min(1, _FEW_POINTS / len(points)))
         # The more points there are, the closer the lowest come to the truth.
-        chance_ns = _SIGNIFICANT * scatter_ns * min(1, _FEW_POINTS / len(points))
+        share = min(1, _FEW_POINTS / len(points))
+        if not is_learnt:  # a few points may lie in line by luck, and on a false slope
+            scatter_ns = max(scatter_ns, _USUAL_SCATTER_NS * share)
+        chance_ns = _SIGNIFICANT * scatter_ns * share
         if not (is_possible and (is_learnt or doubt_ns > chance_ns)):
             self._lay(self._expected_ns)
         elif is_learnt or doubt_ns > _SIGNIFICANT * scatter_ns:

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 from msgspec.structs import replace
 
-from center.collect.events.levels import PER_SECOND, QUARTER_NS, Levels, windows
+from center.collect.events.levels import PER_SECOND, QUARTER_NS, Levels, moving_windows
 from common.block import Floats
 
 # Lengths are in quarters of a second.
@@ -96,7 +96,7 @@ def find_bursts(levels: Levels, triggers_ns: Sequence[int], trigger_gal: float) 
 
 def held_gal(series: Floats) -> Floats:
     """The level that most of the second around each quarter reaches, which no spike changes."""
-    held = np.sort(windows(np.nan_to_num(series), 2, 2, "constant"), axis=0)[2]
+    held = np.sort(moving_windows(np.nan_to_num(series), 2, 2, "constant"), axis=0)[2]
     return np.where(np.isnan(series), np.nan, held)
 
 
@@ -117,7 +117,7 @@ def _slow_rises(levels: Levels, least_gal: float) -> list[int]:
     for series in (levels.total_gal, levels.low_gal):
         known = np.where(np.isnan(series), np.inf, series)
         pairs = np.maximum(known, np.roll(known, 1))
-        calmest = windows(pairs, _LONG_BEFORE - 1, 0, "symmetric").min(axis=0)
+        calmest = moving_windows(pairs, _LONG_BEFORE - 1, 0, "symmetric").min(axis=0)
         is_risen = (series >= least_gal) & (series >= _JUMP * calmest) & levels.is_over_trigger
         risen = np.flatnonzero(is_risen)
         found += risen[np.diff(risen, prepend=-_PAUSE - 1) > _PAUSE].tolist()

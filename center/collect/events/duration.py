@@ -7,7 +7,7 @@ import numpy as np
 
 from center.collect.events.bursts import HUM_POWER, STEADY_RATIO, Shape
 from center.collect.events.evidence import Evidence, StationShaking
-from center.collect.events.levels import PER_SECOND, Levels, windows
+from center.collect.events.levels import PER_SECOND, Levels, moving_windows
 from center.collect.events.onsets import Observed, Recording
 from center.store.events import LULL_NS, Onset
 from common.block import Mask
@@ -100,7 +100,7 @@ def _is_humming(levels: Levels) -> Mask:
         for gal in (levels.total_gal, levels.slow_gal, levels.felt_gal)
     )
     around = _STEADY_S // 2, _STEADY_S // 2
-    near = windows(power, *around, "constant")
+    near = moving_windows(power, *around, "constant")
     is_middle = near.max(axis=0) < STEADY_RATIO**2 * near.min(axis=0)
     is_like_machine = (slow < HUM_POWER * power) & (felt < _STRONGEST_HUM_GAL**2)
-    return np.asarray(windows(is_middle, *around, "constant").any(axis=0) & is_like_machine)
+    return np.asarray(moving_windows(is_middle, *around, "constant").any(axis=0) & is_like_machine)

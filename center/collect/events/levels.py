@@ -105,7 +105,7 @@ def _plan(rate_hz: int) -> tuple[NDArray[np.int_], Floats, Floats]:
     return picks, cosines * np.sqrt(2 / length), np.array(bands, float).T / length
 
 
-def windows(
+def moving_windows(
     series: NDArray[Any], before: int, after: int, ends: Literal["constant", "symmetric"]
 ) -> NDArray[Any]:
     """A column for each value, with its neighbours. SciPy's filters would take 25 MiB."""

@@ -69,7 +69,7 @@ def as_lower_bound(row: EventStation, shown: EventStation | None) -> EventStatio
     return replace(row, **_intensities(shown.intensity_raw))
 
 
-def unless_rounding(row: EventStation, shown: EventStation | None) -> EventStation:
+def ignore_rounding(row: EventStation, shown: EventStation | None) -> EventStation:
     """The same samples, measured after an upgrade or on a standby, make no new revision."""
     if shown is None or row == shown or row.held_s != shown.held_s:
         return row

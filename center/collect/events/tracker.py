@@ -16,9 +16,9 @@ from center.collect.events.silence import cut_off_ns, has_missed_shaking, has_st
 from center.collect.events.station_measures import EventPart, Interval, LeftOut, StationMeasures
 from center.collect.events.station_rows import (
     as_lower_bound,
+    ignore_rounding,
     overruled_row,
     row_of,
-    unless_rounding,
     with_silence,
 )
 from center.collect.events.station_status import STALL_S, StationFacts, judge_asked, judge_triggered
@@ -164,7 +164,8 @@ class Tracker:
                 )
                 continue
             to_ask.append(code)
-            facts = self._facts(station, None, [], None, not is_growing)
+            is_delivered = self._is_delivered(code)
+            facts = self._facts(station, None, [], is_delivered, is_delivered, not is_growing)
             verdict = judge_asked(facts, (first_ns, window.end_ns), is_growing, contacts.get(code))
             measured = facts.measured
             if verdict.status is Status.PARTIAL and has_missed_shaking(measured, grouping):
@@ -189,7 +190,7 @@ class Tracker:
             )
             for s in stations
         ]
-        overruled = [unless_rounding(row, shown.get(row.station)) for row in overruled]
+        overruled = [ignore_rounding(row, shown.get(row.station)) for row in overruled]
         stated = stated_hypocentre(file for own in files.values() for file in own.values())
         to_ask = [code for code in to_ask if not self._is_current(code)]
         return self._revise(grouping, overruled, is_open, origin, stated), to_ask
@@ -230,7 +231,8 @@ class Tracker:
             awaited_s = self._store.blocks.awaited(code, spans).blocks
             if any(record.end_ns > end_ns for record in records) and self._holds(code, end_ns):
                 awaited_s = 0  # the rest of the record is no part of this event
-            facts = self._facts(station, trigger_ns, records, not (is_open or awaited_s), is_last)
+            is_delivered, is_settled = self._is_delivered(code), not (is_open or awaited_s)
+            facts = self._facts(station, trigger_ns, records, is_delivered, is_settled, is_last)
             members.append(_Member(station, trigger_ns, records, is_open, awaited_s, facts))
         return sorted(members, key=lambda m: (m.trigger_ns, m.station.code)), files
 
@@ -239,13 +241,11 @@ class Tracker:
         station: EnrolledStation,
         trigger_ns: int | None,
         records: list[TriggerRecord],
-        is_settled: bool | None,
+        is_delivered: bool,
+        is_settled: bool,
         is_last: bool,
     ) -> StationFacts:
-        """One with no records `is_settled` once it has delivered its window."""
         code = station.code
-        is_delivered = self._is_delivered(code)
-        is_settled = is_delivered if is_settled is None else is_settled
         window = self._window.for_station(code, trigger_ns)
         # Past the window too: a long record may be sent from its other end.
         last_s = max([window[1], *(record.end_ns for record in records)]) // SECOND_NS

@@ -90,7 +90,7 @@ def _address(function: Callable[..., Any], parameters: Parameters) -> int:
         code = zlib.decompress(path.read_bytes())  # for its checksum, so that no damaged code runs
     except (OSError, zlib.error):
         _say_once()
-        from center.compute.measures.compiler import compile_function
+        from center.compute.measures.numba_compiler import compile_function
 
         code = compile_function(function, parameters, _inlined, name, machine)
         with suppress(OSError):  # with nowhere to keep it, each process compiles
@@ -124,7 +124,7 @@ def _digest(function: Callable[..., Any]) -> str:
     import llvmlite
 
     here = Path(__file__)
-    paths = Path(function.__code__.co_filename), here, here.with_name("compiler.py")
+    paths = Path(function.__code__.co_filename), here, here.with_name("numba_compiler.py")
     numbers = [v for v in function.__globals__.values() if isinstance(v, int | float | np.number)]
     facts = [path.read_bytes() for path in paths], numbers, llvmlite.__version__, _processor()
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from center.compute.measures import kernels
-from center.compute.measures.fourier import fast_length, single_irfft, single_rfft
+from center.compute.measures.fft import fast_length, float32_irfft, float32_rfft
 from center.compute.measures.kernels import LANES, Singles
 from center.compute.measures.motion import Motion
 from common.block import Floats
@@ -35,7 +35,7 @@ class Drive:
         self.rate_hz = motion.rate_hz
         self._samples = samples = motion.acc_gal.shape[1]
         self._padded = fast_length(samples + _PADDING)
-        self._spectrum = single_rfft(motion.acc_gal, self._padded)
+        self._spectrum = float32_rfft(motion.acc_gal, self._padded)
         self._spectrum[:, 0] += _FLOOR_GAL * math.sqrt(self._padded)
 
     def bands(self, periods_s: Floats) -> Iterator[tuple[int, list[NDArray[np.intp]]]]:
@@ -57,7 +57,7 @@ class Drive:
     def at(self, factor: int) -> tuple[Singles, int]:
         """The rows, and how many of their samples belong to the record."""
         raised = self._spectrum * _gain(self._padded, factor)
-        return single_irfft(raised, factor * self._padded), factor * (self._samples - 1) + 1
+        return float32_irfft(raised, factor * self._padded), factor * (self._samples - 1) + 1
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from center.compute.measures import scans
-from center.compute.measures.fourier import fast_length, single_irfft, single_rfft
+from center.compute.measures.fft import fast_length, float32_irfft, float32_rfft
 from center.compute.measures.motion import Motion
 from common.block import GRAVITY_GAL, Floats
 
@@ -21,9 +21,9 @@ def integrate(motion: Motion, high_pass_hz: float) -> tuple[Floats, Floats]:
     """Velocity in cm/s and displacement in cm, after a Butterworth filter forward and backward."""
     samples = motion.acc_gal.shape[1]
     length = fast_length(samples + round(_PADDING_CYCLES / high_pass_hz * motion.rate_hz))
-    spectrum = single_rfft(motion.acc_gal, length)
+    spectrum = float32_rfft(motion.acc_gal, length)
     velocity, displacement = (
-        single_irfft(spectrum * gain, length)[:3, :samples].astype(np.float64)
+        float32_irfft(spectrum * gain, length)[:3, :samples].astype(np.float64)
         for gain in _integrators(length, motion.rate_hz, high_pass_hz)
     )
     return velocity, displacement

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from scipy import signal
 
-from center.compute.measures.fourier import fast_length
+from center.compute.measures.fft import fast_length
 from center.compute.site.smoothing import konno_ohmachi, taper
 from center.compute.site.windows import calm_windows
 from common.block import COMPONENTS, Floats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from center.compute.measures.fourier import fast_length
+from center.compute.measures.fft import fast_length
 from center.compute.measures.motion import prepare
 from center.compute.site.smoothing import konno_ohmachi, taper
 from common.block import Floats

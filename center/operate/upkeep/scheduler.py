@@ -29,7 +29,7 @@ _RECENT, _ALL_EVERY_S = 100, 60.0
 _LONGEST_S, _RETRY_S = 900.0, 600.0
 _CROWD = 300  # stations; a larger event gets its product less often while it is open
 _GIVING_WAY_S = 3.0  # in which another product of a new revision is begun
-_WINDOWS_S = 30.0  # for which a crowd of stations that did not trigger is waited for
+_QUIET_WAIT_S = 30.0  # the longest wait for many stations that did not trigger
 _LEAST_FREE_BYTES = 2**30
 
 ProductOf = Callable[[Path, CenterSettings], Product]
@@ -41,7 +41,7 @@ class ProductScheduler:
         self._failed: dict[tuple[str, int], float] = {}
         self._seen_s: dict[tuple[str, int], float] = {}
         self._open_since_s: dict[str, float] = {}
-        self._filling_since_s: dict[str, float] = {}
+        self._waiting_since_s: dict[str, float] = {}
         self._confirmed: set[str] = set()
         self._all_at_s = 0.0
 
@@ -55,8 +55,9 @@ class ProductScheduler:
         were_open = set(self._open_since_s)
         open_ids = (s.id for s in summaries if s.state is EventState.OPEN)
         self._open_since_s = {key: self._open_since_s.get(key, now_s) for key in open_ids}
-        filling = (s.id for s in summaries if self._product.waits_for_windows and _is_filling(s))
-        self._filling_since_s = {key: self._filling_since_s.get(key, now_s) for key in filling}
+        may_wait = self._product.waits_for_quiet_stations
+        waiting = (s.id for s in summaries if may_wait and _has_many_unmeasured(s))
+        self._waiting_since_s = {key: self._waiting_since_s.get(key, now_s) for key in waiting}
         wanting = [s for s in reversed(summaries) if self._wants(s, now_s)]
         if is_thorough and not wanting:
             self._all_at_s = now_s + _ALL_EVERY_S
@@ -64,7 +65,7 @@ class ProductScheduler:
         self._seen_s = {key: self._seen_s.get(key, now_s) for key in keys}
 
         def is_ripe(summary: EventSummary) -> bool:
-            if now_s < self._filling_since_s.get(summary.id, -math.inf) + _WINDOWS_S:
+            if now_s < self._waiting_since_s.get(summary.id, -math.inf) + _QUIET_WAIT_S:
                 return False
             stood_s = now_s - self._seen_s[summary.id, summary.revision]
             if self._product.gives_way and summary.triggered_stations > _CROWD:
@@ -90,8 +91,8 @@ class ProductScheduler:
         return now_s >= failed_s + _RETRY_S and self._product.is_due(summary)
 
 
-def _is_filling(summary: EventSummary) -> bool:
-    """Its product would be outdated at once, and would only hold up their measuring."""
+def _has_many_unmeasured(summary: EventSummary) -> bool:
+    """A product of such an event is outdated at once, and making it slows the measuring."""
     collecting = summary.status_counts.get(Status.COLLECTING, 0)
     return summary.state is EventState.FINAL and collecting > _CROWD
 

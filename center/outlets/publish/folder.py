@@ -90,7 +90,7 @@ def publications(center: Path, settings: CenterSettings) -> Product:
             settle(store, settings)
 
     due = partial(is_due, center, settings)
-    return Product("publication", due, _OPEN_EVERY_S, tidy, waits_for_windows=True)
+    return Product("publication", due, _OPEN_EVERY_S, tidy, waits_for_quiet_stations=True)
 
 
 def settle(store: Store, settings: CenterSettings) -> None:

@@ -28,7 +28,7 @@ def shores(box: Box) -> Shores:
 
 @lru_cache(maxsize=4)
 def is_on_land(box: Box, points: tuple[tuple[float, float], ...]) -> bool:
-    """Most of those in the box, which are given as longitude and latitude."""
+    """Whether most of the points in the box are. Each is a longitude and a latitude."""
     seen = [(x, y) for x, y in points if box.west < x < box.east and box.south < y < box.north]
     land = shores(box).land
     return bool(

@@ -42,7 +42,7 @@ def reports(center: Path, settings: CenterSettings) -> Product:
             return False
         return not is_current(center, settings, event)
 
-    return Product("report", is_due, gives_way=True, waits_for_windows=True)
+    return Product("report", is_due, gives_way=True, waits_for_quiet_stations=True)
 
 
 def reported_revision(center: Path, event: str) -> int | None:

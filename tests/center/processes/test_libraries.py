@@ -19,6 +19,11 @@ def test_a_process_starts_without_the_libraries_that_take_100_mib(role):
     assert large_libraries(PROCESSES[role].function.partition(":")[0]) == set()
 
 
+def test_the_maps_of_a_report_are_drawn_without_numba():
+    modules = "center.products.maps.event_inputs", "center.products.report.maps"
+    assert large_libraries(*modules) == {"matplotlib"}
+
+
 def test_analysis_measures_with_neither_numba_nor_scipy_once_its_loops_are_compiled():
     code = "import sys, center.collect.events.process as p; p.warm_up(); print(*sys.modules)"
     *_, loaded = (subprocess.check_output([sys.executable, "-c", code], text=True) for _ in "12")

@@ -1,6 +1,6 @@
 from msgspec.structs import replace
 
-from center.collect.events.station_rows import unless_rounding
+from center.collect.events.station_rows import ignore_rounding
 from tests.tabletop import SHORT, bursts
 
 
@@ -10,10 +10,10 @@ def test_only_a_change_in_the_last_digits_leaves_a_row_as_it_was(tabletop):
     tabletop.run(80)
     shown, *_ = tabletop.event().stations
     rounded = replace(shown, pgv_cms=shown.pgv_cms * 1.000001)
-    assert unless_rounding(rounded, shown) == shown
+    assert ignore_rounding(rounded, shown) == shown
     for changed in (
         replace(rounded, si_cms=shown.si_cms * 1.001),
         replace(rounded, intensity_class="7"),
         replace(rounded, held_s=shown.held_s + 1),
     ):
-        assert unless_rounding(changed, shown) == changed
+        assert ignore_rounding(changed, shown) == changed

@@ -11,6 +11,7 @@ from numba.extending import register_jitable
 
 # By NumPy's rules a division cannot raise.
 _OPTIONS = {"fastmath": True, "error_model": "numpy"}
+_INLINING = {"forceinline": True, "no_cfunc_wrapper": True, "no_rewrites": True}
 
 
 def compile_function(
@@ -20,9 +21,9 @@ def compile_function(
     name: str,
     machine: Any,
 ) -> bytes:
-    """An object file, in which it has that `name`."""
+    """An object file, in which the function has that `name`."""
     for helper in (function, *helpers):
-        _allow(helper)
+        _register(helper)
     entry = _entry(function, parameters)
     module = llvm.parse_assembly(entry.inspect_llvm())
     module.get_function(entry.native_name).name = name
@@ -39,10 +40,8 @@ def compile_function(
 
 
 @cache
-def _allow(function: Callable[..., Any]) -> None:
-    register_jitable(forceinline=True, no_cfunc_wrapper=True, no_rewrites=True, **_OPTIONS)(
-        function
-    )
+def _register(function: Callable[..., Any]) -> None:
+    register_jitable(**_OPTIONS, **_INLINING)(function)
 
 
 def _entry(function: Callable[..., Any], parameters: Iterable[tuple[np.dtype[Any], int]]) -> Any:

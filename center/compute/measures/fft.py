@@ -1,6 +1,6 @@
-"""A record's spectrum in single precision, in which the FFT takes four rows at the cost of one.
+"""Quick FFTs of a record: in float32, where four rows cost as much as one, and at quick lengths.
 
-Both ways are scaled by the root of the length. NumPy computes an unscaled one in double precision,
+Both directions are scaled by the root of the length. NumPy computes an unscaled FFT in float64,
 which takes eight times as long.
 """
 
@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 from common.block import Floats
 
 
-def single_rfft(series: Floats, length: int) -> NDArray[np.complex64]:
+def float32_rfft(series: Floats, length: int) -> NDArray[np.complex64]:
     """Of three rows and a fourth of zeros, all padded to that length."""
     rows = np.zeros((4, length), np.float32)
     rows[:3, : series.shape[1]] = series
     return np.asarray(np.fft.rfft(rows, norm="ortho"), np.complex64)
 
 
-def single_irfft(spectrum: NDArray[np.complexfloating], length: int) -> NDArray[np.float32]:
+def float32_irfft(spectrum: NDArray[np.complexfloating], length: int) -> NDArray[np.float32]:
     return np.ascontiguousarray(np.fft.irfft(spectrum, length, norm="ortho"), np.float32)
 
 
