@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Parameters = list[tuple[np.dtype[Any], int]]  # each with its dimensions, which a number lacks
+Sources = tuple[bytes, ...]
 
 _inlined: list[Callable[..., Any]] = []
 _loaders: list[Callable[[], object]] = []
@@ -44,10 +45,13 @@ def compiled(*types: str) -> Callable[[Function], Function]:
     parameters = [(np.dtype(one[:2]), int(one[3:-1] or 0)) for one in types]
 
     def decorate(function: Function) -> Function:
+        # Now, as an upgrade may replace the files before the first call.
+        sources = _source(function.__code__.co_filename), _source(__file__)
+
         @cache
         def load() -> Callable[..., None]:
             with _lock:
-                address = _address(function, parameters)
+                address = _address(function, parameters, sources)
             return ctypes.CFUNCTYPE(None, *_c_types(parameters))(address)
 
         _loaders.append(load)
@@ -79,12 +83,12 @@ def _c_values(arguments: tuple[Any, ...], parameters: Parameters) -> Iterator[An
             raise TypeError(f"it must be an array of {dtype} in C order, with {dimensions} axes")
 
 
-def _address(function: Callable[..., Any], parameters: Parameters) -> int:
+def _address(function: Callable[..., Any], parameters: Parameters, sources: Sources) -> int:
     import llvmlite.binding as llvm
     import platformdirs
 
     machine, engine = _engine()
-    name = f"{function.__name__}_{_digest(function)}"
+    name = f"{function.__name__}_{_digest(function, sources)}"
     path = Path(platformdirs.user_cache_dir("yure"), name)
     try:
         code = zlib.decompress(path.read_bytes())  # for its checksum, so that no damaged code runs
@@ -119,14 +123,18 @@ def _processor() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
-def _digest(function: Callable[..., Any]) -> str:
+@cache
+def _source(path: str) -> bytes:
+    return Path(path).read_bytes()
+
+
+def _digest(function: Callable[..., Any], sources: Sources) -> str:
     """Of all that its code depends on. Numbers that its module has imported are compiled in."""
     import llvmlite
 
-    here = Path(__file__)
-    paths = Path(function.__code__.co_filename), here, here.with_name("numba_compiler.py")
+    compiler = Path(__file__).with_name("numba_compiler.py").read_bytes()
     numbers = [v for v in function.__globals__.values() if isinstance(v, int | float | np.number)]
-    facts = [path.read_bytes() for path in paths], numbers, llvmlite.__version__, _processor()
+    facts = sources, compiler, numbers, llvmlite.__version__, _processor()
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 

@@ -47,6 +47,13 @@ def test_code_is_kept_until_it_is_damaged_or_a_number_in_it_changes(run_loop, tm
     assert [run_loop(), run_loop(factor=3)] == [(6, True), (9, True)]
 
 
+def test_a_process_that_outlives_an_upgrade_leaves_no_old_code_for_the_new(run_loop, tmp_path):
+    upgraded = LOOP.replace("*= FACTOR", "+= FACTOR")
+    upgrade = f"open(__file__, 'w').write({upgraded!r})\n"
+    (tmp_path / "loop.py").write_text(LOOP.replace("scale(values :=", upgrade + "scale(values :="))
+    assert [run_loop(), run_loop()] == [(6, True), (9, True)]
+
+
 def test_it_runs_with_nowhere_to_keep_the_code(run_loop, tmp_path):
     assert run_loop(cache=tmp_path / "loop.py") == (6, True)
 
